@@ -10,7 +10,7 @@ import psutil
 from threadpoolctl import threadpool_limits
 
 from lagwatch import Config, Identifier, warm_up
-from tests import plants
+from lagwatch_service.simulation import plants
 
 from .common import main, table
 

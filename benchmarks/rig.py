@@ -13,7 +13,7 @@ import numpy as np
 import uvloop
 from scipy.signal import lfilter
 
-from tests import plants
+from lagwatch_service.simulation import plants
 from tests.servers import Service, free_port, listens, wait_until
 
 from .load import request

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.random import Generator
 
 from lagwatch import Config, Identifier
-from tests import plants
+from lagwatch_service.simulation import plants
 
 from .common import main, percent, repeat, table
 

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from lagwatch import Config, Identifier
+from lagwatch_service.simulation.plants import system_two
 from lagwatch_service.wire import SamplesReply
 from tests.measured import measured
-from tests.plants import system_two
 from tests.traffic import SMALL, Remote, columns, engine_part, plant, refusal, unbroken
 
 FORM = "application/x-www-form-urlencoded"

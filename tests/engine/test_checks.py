@@ -5,7 +5,7 @@ import pytest
 from scipy.signal import lfilter
 
 from lagwatch import Config, Identifier
-from tests import plants
+from lagwatch_service.simulation import plants
 from tests.measured import measured
 
 HOPELESS = plants.hopeless(np.random.default_rng(0), 4000)

@@ -5,7 +5,7 @@ import pytest
 from scipy.signal import lfilter
 
 from lagwatch import Config, Identifier
-from tests import plants
+from lagwatch_service.simulation import plants
 from tests.engine import brute_force
 
 TAPS = [0, 0, 0, 1.0, -0.6, 0.3, 0.1, 0.04]

@@ -12,7 +12,7 @@ from pydantic import ValidationError
 
 import lagwatch.identifier
 from lagwatch import Config, Identifier, NewerStateError, SampleError, StateError, WarmingUpError
-from tests import plants
+from lagwatch_service.simulation import plants
 
 
 def stream(count=1500):

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.signal import lfilter
 
 from lagwatch import Config, Identifier, WarmingUpError
-from tests import plants
+from lagwatch_service.simulation import plants
 
 SEEDED = settings(derandomize=True, deadline=None, database=None, max_examples=40)
 seeds = st.integers(0, 2**32)

@@ -5,7 +5,7 @@ import pytest
 from scipy.signal import lfilter
 
 from lagwatch import Config, Identifier
-from tests import plants
+from lagwatch_service.simulation import plants
 
 
 @pytest.mark.parametrize("input", plants.INPUTS)

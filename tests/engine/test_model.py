@@ -5,7 +5,7 @@ import pytest
 from scipy.signal import freqz, lfilter
 
 from lagwatch import Config, Identifier
-from tests import plants
+from lagwatch_service.simulation import plants
 from tests.measured import measured
 
 

@@ -5,7 +5,7 @@ import pytest
 from scipy.signal import lfilter
 
 from lagwatch import Config, Identifier
-from tests import plants
+from lagwatch_service.simulation import plants
 
 TAPS = plants.system_two()
 DEVIATION = 0.1 * np.linalg.norm(TAPS)

@@ -58,7 +58,7 @@ def run(settings: Settings, say: Callable[[str], None]) -> None:
             say(f"Lagwatch is ready. Dashboard: {url}/")
             say(f"Sessions are kept in {place}. Press Ctrl+C to stop.")
             if settings.demo:
-                from ..demo import run_demo
+                from ..simulation.demo import run_demo
 
                 threading.Thread(target=run_demo, args=(url, settings.token, demo_over), daemon=True).start()
 

@@ -1,27 +1,36 @@
 """Simulated plants, inputs and noise, for tests and benchmarks."""
 
+from collections.abc import Iterable
+from typing import Any
+
 import numpy as np
+from numpy.random import Generator
+from numpy.typing import ArrayLike
 from scipy.signal import cont2discrete, lfilter, remez
 
-PAPER = {"start": "zero", "offset": False, "noise": "white", "on_change": "off"}
+from lagwatch import Event, Identifier
+
+from .sensor import Floats
+
+PAPER: dict[str, Any] = {"start": "zero", "offset": False, "noise": "white", "on_change": "off"}
 INPUTS = ("white", "lowpass", "steps")
 NOISES = ("white", "ar")
 GRID_MODES = ((0.3, 0.08), (0.7, 0.05))
 
 
-def system_one():
+def system_one() -> Floats:
     """The paper's low-pass filter: 62 equiripple taps for 0.01 dB of ripple and 80 dB of rejection, from lag 7."""
     ripple = (10 ** (0.01 / 20) - 1) / (10 ** (0.01 / 20) + 1)
-    return np.r_[np.zeros(7), remez(62, [0, 20e3, 26520, 48e3], [1, 0], weight=[1 / ripple, 1e4], fs=96e3)]
+    return np.append(np.zeros(7), remez(62, [0, 20e3, 26520, 48e3], [1, 0], weight=[1 / ripple, 1e4], fs=96e3))
 
 
-def system_two(delay=11, length=200):
+def system_two(delay: int = 11, length: int = 200) -> Floats:
     """The paper's second-order plant."""
     n = np.arange(length)
-    return np.r_[np.zeros(delay), 0.2545 * 0.9094**n - 0.3316 * 0.8146**n]
+    return np.append(np.zeros(delay), 0.2545 * 0.9094**n - 0.3316 * 0.8146**n)
 
 
-def random_plant(rng, longest_delay=40):
+def random_plant(rng: Generator, longest_delay: int = 40) -> tuple[Floats, int]:
     """Taps of unit energy, and their delay: a lag, a ringing pair, two lags or a short filter, with a clear onset."""
     n, kind = np.arange(200), rng.integers(4)
     if kind == 0:
@@ -36,21 +45,30 @@ def random_plant(rng, longest_delay=40):
     return np.r_[np.zeros(delay), rng.choice([-1, 1]) * taps / np.linalg.norm(taps)], delay
 
 
-def make_input(rng, kind, count):
+def make_input(rng: Generator, kind: str, count: int) -> Floats:
     """An input of about unit power."""
     if kind == "white":
         return rng.choice([-1.0, 1.0], count)
     if kind == "lowpass":
-        return lfilter([np.sqrt(1 - 0.81)], [1, -0.9], rng.normal(size=count))
+        return np.asarray(lfilter([np.sqrt(1 - 0.81)], [1, -0.9], rng.normal(size=count)))
     return np.repeat(rng.normal(size=count), rng.integers(5, 30, count))[:count]
 
 
-def make_noise(rng, kind, count):
+def make_noise(rng: Generator, kind: str, count: int) -> Floats:
     """Noise of unit power: white, or AR(1) with its pole at 0.9."""
     return rng.normal(size=count) if kind == "white" else make_input(rng, "lowpass", count)
 
 
-def simulate(rng, taps, count, snr_db, *, input="white", noise="white", lead=400):
+def simulate(
+    rng: Generator,
+    taps: Floats,
+    count: int,
+    snr_db: float,
+    *,
+    input: str = "white",
+    noise: str = "white",
+    lead: int = 400,
+) -> tuple[Floats, Floats, Floats]:
     """u, y and the noise-free y, joined after the plant has run for `lead` samples."""
     u = make_input(rng, input, lead + count)
     clean = lfilter(taps, 1, u)
@@ -58,19 +76,19 @@ def simulate(rng, taps, count, snr_db, *, input="white", noise="white", lead=400
     return u[lead:], y[lead:], clean[lead:]
 
 
-def hopeless(rng, count, snr_db=25):
+def hopeless(rng: Generator, count: int, snr_db: float = 25) -> dict[str, tuple[Floats, Floats, str]]:
     """Data that must never converge: {name: (u, y, the warning that names the cause)}."""
     n = np.arange(-1000, count)
 
-    def through(u, taps=None):
+    def through(u: Floats, taps: ArrayLike | None = None) -> tuple[Floats, Floats]:
         clean = lfilter(system_two() if taps is None else taps, 1, u)
         y = clean + (clean[1000:].std() + 1e-3) * 10 ** (-snr_db / 20) * rng.normal(size=len(u))
         return u[1000:], y[1000:]
 
-    def tone():
+    def tone() -> Floats:
         return np.sin(rng.uniform(0.03, 1.5) * n + rng.uniform(0, 6))
 
-    def noise():
+    def noise() -> Floats:
         return rng.normal(size=count)
 
     sine_u, sine_y = through(tone())
@@ -89,7 +107,9 @@ def hopeless(rng, count, snr_db=25):
     }
 
 
-def probed_grid(rng, modes=GRID_MODES, seconds=1200, rate=30):
+def probed_grid(
+    rng: Generator, modes: Iterable[tuple[float, float]] = GRID_MODES, seconds: int = 1200, rate: int = 30
+) -> tuple[Floats, Floats]:
     """A white probe and a grid's response, with ambient noise 10 dB down through the same modes."""
     count, lead = seconds * rate, 60 * rate
     u = rng.choice([-1.0, 1.0], lead + count)
@@ -102,16 +122,16 @@ def probed_grid(rng, modes=GRID_MODES, seconds=1200, rate=30):
     return u[lead:], y[lead:]
 
 
-def true_error(taps, u, clean, first=135):
+def true_error(taps: Floats, u: Floats, clean: Floats, first: int = 135) -> float:
     """The mean squared error of the model's output over the rows fitted, as a share of the noise-free power."""
     return float(np.var((lfilter(taps, 1, u) - clean)[first:]) / np.var(clean[first:]))
 
 
-def codes(plant, *, blocking=None):
+def codes(plant: Identifier, *, blocking: bool | None = None) -> set[str]:
     """The codes of an identifier's warnings."""
     return {warning.code for warning in plant.status().warnings if blocking in (None, warning.blocking)}
 
 
-def kinds(events):
+def kinds(events: Iterable[Event]) -> list[str]:
     """The types of some events."""
     return [event.type for event in events]

@@ -5,8 +5,8 @@ from contextlib import contextmanager
 
 import pytest
 
-from lagwatch_service import demo
 from lagwatch_service.client import Client
+from lagwatch_service.simulation import demo
 from tests.servers import wait_until
 
 
