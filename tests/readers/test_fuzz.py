@@ -8,8 +8,8 @@ from contextlib import suppress
 import numpy as np
 
 from lagwatch_service.readers import Batch, ReadError, ReadOptions, read_file, read_json, regularize
-from tests.readers.test_instruments import EXPORTS
-from tests.readers.test_table import workbook
+from tests.readers.tables.test_table import workbook
+from tests.readers.test_files import EXPORTS
 
 SEED = 0
 TOKENS = [

@@ -8,8 +8,8 @@ from starlette.requests import ClientDisconnect, Request
 
 from ..problems import Kind, Problem
 from ..readers import Batch, ReadOptions, gunzip, read_file, read_json
+from ..readers.text.plain_csv import read_plain_csv
 from ..settings import Settings
-from .plain_csv import read_plain_csv
 
 _NAMES = ("u", "y", "t", "seq", "encoding", "sheet")
 _CHOICES = ("decimal", "date_order")

@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..readers.batch import MAX_MAGNITUDE, MAX_SEQ
+from ..batch import MAX_MAGNITUDE, MAX_SEQ
 
 BATCH_SIZE = 5000
 

@@ -4,7 +4,7 @@ import gzip
 import io
 import zlib
 
-from .batch import ReadError, TooLarge
+from ..batch import ReadError, TooLarge
 
 GZIP_MAGIC = b"\x1f\x8b"
 _CHUNK = 1 << 20

@@ -3,12 +3,12 @@
 import re
 from contextlib import suppress
 
-from .batch import Batch
+from ..batch import Batch
 from .compression import GZIP_MAGIC, gunzip
-from .json_samples import OtherKeys, read_json
-from .json_table import json_table
+from .json.samples import OtherKeys, read_json
+from .json.table import json_table
 from .options import ReadOptions
-from .table import DEFAULTS, read_rows, read_table
+from .tables.table import DEFAULTS, read_rows, read_table
 
 # An object, or an array of objects, arrays or values; not a preamble such as [Header] or [2026-01-01 10:00].
 _JSON_START = re.compile(

@@ -1,11 +1,11 @@
-"""The options that settle what a file leaves open, and the wording that messages share."""
+"""The options that settle what a file leaves open."""
 
 import codecs
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from .batch import ReadError
+from ..batch import ReadError
+from ..phrases import quote
 
 _NOT_CHARACTER_SETS = {"idna", "punycode", "raw-unicode-escape", "undefined", "unicode-escape", "utf-7"}
 
@@ -75,19 +75,3 @@ def _check_encoding(name: str) -> None:
     except (LookupError, ValueError):
         pass
     raise ReadError(f"{quote(name)} is not a known encoding; try utf-8, utf-16 or cp1252", option="encoding")
-
-
-def quote(value: object) -> str:
-    """Quote a user's text for a message: short, and on one line."""
-    text = str(value).strip()
-    return repr(text if len(text) <= 40 else text[:37] + "...")
-
-
-def listing(items: Sequence[str], limit: int = 20) -> str:
-    """Join items for a message, leaving out the tail of a long list."""
-    return ", ".join(items[:limit]) + (f" and {len(items) - limit} more" if len(items) > limit else "")
-
-
-def plural(count: int, noun: str) -> str:
-    """Write "1 row" or "2 rows"."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

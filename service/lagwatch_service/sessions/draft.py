@@ -12,10 +12,11 @@ from pydantic_core import to_json
 from lagwatch import Config, Estimate, Identifier, StatusWarning, Trace
 
 from ..readers import Batch
-from ..store.records import NO_ROWS, Position, Rows, encode_rows, join
+from ..store.records import Position, encode_rows, join
 from ..store.repository import Checkpoint, Commit
+from ..timing.clock import Clock, Placement, overlap, place
+from ..timing.rows import NO_ROWS, Rows
 from ..wire import SessionEvent
-from .clock import Clock, Placement, overlap, place
 from .retained import Retained
 from .state import LEDGER, Ledger, advance, is_quick
 

@@ -7,9 +7,10 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from ..problems import damaged
-from ..store.records import ENTRY_ROWS, Entry, Position, Rows, decode_rows, join
+from ..store.records import ENTRY_ROWS, Entry, Position, decode_rows, join
 from ..store.repository import Repository
-from .clock import Clock, Overlap
+from ..timing.clock import Clock, Overlap
+from ..timing.rows import Rows
 from .state import Ledger
 
 _MOST_ENTRIES = 512

@@ -12,9 +12,10 @@ from lagwatch import Config, Event, Identifier, NewerStateError, StateError, Tra
 
 from .. import metrics
 from ..problems import Kind, Problem, damaged, newer
-from ..store.records import Position, Rows, decode_rows
+from ..store.records import Position, decode_rows
 from ..store.repository import Head, Loaded, Repository
-from .clock import Clock
+from ..timing.clock import Clock
+from ..timing.rows import Rows
 
 _PIECE_ROWS = 8192  # the engine holds the GIL while it turns a trace into lists
 _INLINE_MICROSECONDS = 1500

@@ -9,11 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
-Flags = NDArray[np.bool_]
+from ..batch import Flags, Floats, Ints
 
 _LASTING = 4  # rows that must stay late after a hole
 _LEVEL = 8  # rows on either side that measure a hole

@@ -3,11 +3,11 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .batch import MAX_SEQ, Batch, ReadError
-from .options import plural
-from .spacing import Floats, Ints, find_spacing, slope, slots_of, usual_step
+from ..batch import MAX_SEQ, Batch, Floats, Ints, ReadError
+from ..phrases import plural
+from .repeats import same_as_before
+from .spacing import find_spacing, slope, slots_of, usual_step
 
 _MOST_GROWTH = 12  # resampled rows for each row read
 _SHORTEST_STEP = 1e-30
@@ -52,8 +52,8 @@ def regularize(batch: Batch, period: float | None = None) -> tuple[Batch, float 
         notes.append(f"The stamps are {spacing.period:.6g} s apart, but the given period of {period:.6g} s was used.")
     if spacing.coarse:
         notes.append("The stamps are coarser than the sampling, so rows that share one were taken as evenly spaced.")
-    elif repeats := int(np.count_nonzero(np.diff(t) == 0)):
-        notes.append(f"Kept {plural(repeats, 'row')} with the same stamp as the row before.")
+    elif shared := int(np.count_nonzero(np.diff(t) == 0)):
+        notes.append(f"Kept {plural(shared, 'row')} with the same stamp as the row before.")
     steps = np.maximum(spacing.steps, 1)
     if steps.sum(dtype=np.float64) > MAX_SEQ:
         raise _too_wide(t)
@@ -98,8 +98,8 @@ def _by_seq(batch: Batch, seq: Ints, period: float | None) -> tuple[Batch, float
     """Take the sender's own numbers as the grid, dropping rows that were logged twice."""
     notes = list(batch.notes)
     rows = np.arange(len(seq))[_forwards(seq, "seq", notes)]
-    again = np.diff(seq[rows]) == 0
-    clash = again & ~(_same_as_before(batch.u[rows]) & _same_as_before(batch.y[rows]))
+    again = same_as_before(seq[rows])
+    clash = again & ~same_as_before(batch.u[rows], batch.y[rows])
     if clash.any():
         row = int(rows[clash.argmax() :][:2].max())
         raise ReadError(
@@ -120,10 +120,6 @@ def _by_seq(batch: Batch, seq: Ints, period: float | None) -> tuple[Batch, float
         if (pace > 0).any():  # a clock that was set in mid-file must not bend the line
             period = slope(t, seq, np.abs(pace) > 8 * usual_step(pace)) or None
     return Batch(batch.u[rows], batch.y[rows], None, seq, tuple(notes)), period
-
-
-def _same_as_before(values: Floats) -> NDArray[np.bool_]:
-    return np.asarray((values[1:] == values[:-1]) | (np.isnan(values[1:]) & np.isnan(values[:-1])))
 
 
 def _resample(u: Floats, y: Floats, t: Floats, period: float | None, notes: list[str]) -> tuple[Batch, float]:

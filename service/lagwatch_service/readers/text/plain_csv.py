@@ -6,8 +6,8 @@ from itertools import permutations
 import numpy as np
 from pydantic_core import from_json
 
-from ..readers import Batch
-from ..readers.batch import MAX_MAGNITUDE, MAX_SEQ
+from ...batch import MAX_MAGNITUDE, MAX_SEQ
+from .. import Batch
 
 _HEADERS = {
     ",".join(names).encode(): names for columns in (("u", "y"), ("u", "y", "seq")) for names in permutations(columns)

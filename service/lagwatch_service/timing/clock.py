@@ -8,16 +8,12 @@ from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ..batch import MAX_SEQ, Batch, Flags, Floats, Ints
 from ..problems import Kind, Problem
-from ..readers import MAX_SEQ, Batch
-from ..store.records import NO_ROWS, Rows
 from .phase import OffGrid, Phase, follow
-
-Floats = NDArray[np.float64]
-Flags = NDArray[np.bool_]
-Indices = NDArray[np.intp]
+from .repeats import repeats, row_keys
+from .rows import NO_ROWS, Rows
 
 _SAME_STAMP = 0.05  # of a period: one instant may be rounded in two ways
 
@@ -120,14 +116,14 @@ def place(
     return Placement(clock._replace(slots=end), Rows(np.arange(clock.slots, end, dtype=np.int64), batch.u, batch.y))
 
 
-def _by_seq(clock: Clock, batch: Batch, seq: NDArray[np.int64], stored: Rows, floor: int) -> Placement:
+def _by_seq(clock: Clock, batch: Batch, seq: Ints, stored: Rows, floor: int) -> Placement:
     rising = len(seq) == 1 or bool((seq[1:] > seq[:-1]).all())
     lowest = int(seq[0] if rising else seq.min())
     numbering = clock.numbering or Numbering(lowest, lowest - clock.slots)
     rows, late = Rows(seq - numbering.offset, batch.u, batch.y), 0
     if not rising or lowest - numbering.offset < clock.slots:
         order = np.argsort(seq, kind="stable")
-        again, at = _repeats(seq, order)
+        again, at = repeats(seq, order)
         late += _compare(batch, "seq", again, batch.u[at], batch.y[at])
         order = np.setdiff1d(order, again, assume_unique=True)
         old, new = order[rows.slot[order] < clock.slots], order[rows.slot[order] >= clock.slots]
@@ -155,7 +151,7 @@ def _by_stamp(
     keep_repeats = table or period is None
     new, late = np.argsort(t, kind="stable"), 0
     if len(t) > 1 and not keep_repeats:
-        again, at = _repeats(t, new)
+        again, at = repeats(t, new)
         late += _compare(batch, "t", again, batch.u[at], batch.y[at])
         new = np.setdiff1d(new, again, assume_unique=True)
     before = clock.stamping
@@ -189,7 +185,7 @@ def _may_repeat(last: float, t: Floats, stored: Rows) -> bool:
     return bool(taken and (t.min() >= last or np.count_nonzero(t == last) > taken))
 
 
-def _moves(clock: Clock, stamps: Floats, period: float | None, index: Indices) -> tuple[Phase | None, list[int]]:
+def _moves(clock: Clock, stamps: Floats, period: float | None, index: Ints) -> tuple[Phase | None, list[int]]:
     """Return the phase after rising stamps, and how many slots each moves the clock on."""
     if period is None:
         return None, [1] * len(stamps)
@@ -215,16 +211,16 @@ def _moves(clock: Clock, stamps: Floats, period: float | None, index: Indices) -
     return phase, first + moves
 
 
-def _unseen(batch: Batch, t: Floats, old: Indices, stored: Rows, period: float | None) -> Indices:
+def _unseen(batch: Batch, t: Floats, old: Ints, stored: Rows, period: float | None) -> Ints:
     """Leave out the rows that have a stored twin: the same values at the same stamp. A twin serves only once."""
     stored = stored[~np.isnan(stored.stamps)]
     if not len(stored):
         return old
     near = stored.stamps[_nearest(stored.stamps, t[old])]
     stamps = np.where(np.abs(near - t[old]) <= _SAME_STAMP * (period or 0), near, t[old])
-    twins = Counter(_keys(stored.stamps, stored.u, stored.y))
+    twins = Counter(row_keys(stored.stamps, stored.u, stored.y))
     unseen = []
-    for row, key in zip(old.tolist(), _keys(stamps, batch.u[old], batch.y[old]), strict=True):
+    for row, key in zip(old.tolist(), row_keys(stamps, batch.u[old], batch.y[old]), strict=True):
         if twins[key]:
             twins[key] -= 1
         else:
@@ -232,14 +228,7 @@ def _unseen(batch: Batch, t: Floats, old: Indices, stored: Rows, period: float |
     return np.array(unseen, dtype=np.intp)
 
 
-def _keys(*columns: Floats) -> list[bytes]:
-    """One hashable value for each row, under which all NaNs are equal, and so are both zeros."""
-    table = np.column_stack(columns) + 0.0
-    keys: list[bytes] = np.where(np.isnan(table), np.inf, table).view(f"V{8 * len(columns)}").ravel().tolist()
-    return keys
-
-
-def _count_late(batch: Batch, t: Floats, old: Indices, stored: Rows, period: float | None, trusted_from: float) -> int:
+def _count_late(batch: Batch, t: Floats, old: Ints, stored: Rows, period: float | None, trusted_from: float) -> int:
     """Count the late among old rows with no twin. Those from `trusted_from` to the retained rows can't be checked."""
     stored = stored[~np.isnan(stored.stamps)]
     if not len(stored):
@@ -251,20 +240,13 @@ def _count_late(batch: Batch, t: Floats, old: Indices, stored: Rows, period: flo
     return late + int(np.count_nonzero(~found & ~trusted))
 
 
-def _nearest(rising: Floats, values: Floats) -> Indices:
+def _nearest(rising: Floats, values: Floats) -> Ints:
     right = np.minimum(np.searchsorted(rising, values), len(rising) - 1)
     left = np.maximum(right - 1, 0)
     return np.where(np.abs(rising[left] - values) < np.abs(rising[right] - values), left, right)
 
 
-def _repeats(values: Floats | NDArray[np.int64], order: Indices) -> tuple[Indices, Indices]:
-    """Return the rows whose value an earlier row has, and for each the first such row."""
-    ordered = values[order]
-    again = np.flatnonzero(ordered[1:] == ordered[:-1]) + 1
-    return order[again], order[np.searchsorted(ordered, ordered[again])] if len(again) else again
-
-
-def _compare(batch: Batch, field: str, index: Indices, u: Floats, y: Floats) -> int:
+def _compare(batch: Batch, field: str, index: Ints, u: Floats, y: Floats) -> int:
     """Check rows against the values that their slots hold, and count those that come too late to fill a null."""
     new_u, new_y = batch.u[index], batch.y[index]
     clash: Flags = (np.abs(new_u - u) > 0) | (np.abs(new_y - y) > 0)

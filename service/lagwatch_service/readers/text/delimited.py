@@ -5,11 +5,22 @@ import re
 from collections.abc import Iterator
 from itertools import chain
 
-from .batch import ReadError
-from .cells import ENOUGH_ROWS, HEAD_ROWS, HEAD_SIZE, VALUES, Kind, Row, Source, keeps_comment, kind_of, uncomment
+from ...batch import ReadError
+from ..options import ReadOptions
+from ..tables.cells import (
+    ENOUGH_ROWS,
+    HEAD_ROWS,
+    HEAD_SIZE,
+    VALUES,
+    Kind,
+    Row,
+    Source,
+    keeps_comment,
+    kind_of,
+    uncomment,
+)
+from ..tables.names import names_both
 from .encoding import decode
-from .names import names_both
-from .options import ReadOptions
 
 # In order of precedence: a comma may be a decimal mark, and a blank part of a stamp.
 _SEPARATORS = ("\t", ";", "|", ",", " ")

@@ -5,13 +5,14 @@ from collections.abc import Iterator
 from itertools import chain, count, islice, zip_longest
 from typing import Any
 
-from .batch import ReadError
-from .cells import ENOUGH_ROWS, JOINT, Row, Source
-from .encoding import decode
-from .json_pieces import Fields, chunks_of, pieces
-from .json_samples import not_a_sample, repeated_key
-from .layout import Layout
-from .options import ReadOptions, listing, quote
+from ...batch import ReadError
+from ...phrases import listing, quote
+from ..options import ReadOptions
+from ..tables.cells import ENOUGH_ROWS, JOINT, Row, Source
+from ..tables.layout import Layout
+from ..text.encoding import decode
+from .pieces import Fields, chunks_of, pieces
+from .samples import not_a_sample, repeated_key
 
 _ABSENT = "(no such key)"  # a word, so that it is refused in a column that is in use
 _MOST_KEYS = 1000

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 
-from .options import ReadOptions
+from ..options import ReadOptions
 
 DEFAULT_NAMES = {"u": ("u", "input"), "y": ("y", "output"), "seq": ("seq",)}
 LIKELY_NAMES = {

@@ -11,7 +11,7 @@ import re
 import zipfile
 from xml.parsers import expat
 
-from .batch import ReadError, TooLarge
+from ...batch import ReadError, TooLarge
 
 ErrorCells = dict[int, dict[int, str]]
 """The text of a sheet's errors by row and column, both from 1."""

@@ -7,13 +7,14 @@ from datetime import date, timedelta
 import numpy as np
 from numpy.typing import NDArray
 
-from .batch import MAX_MAGNITUDE, ReadError
+from ...batch import MAX_MAGNITUDE, ReadError
+from ...phrases import quote
+from ..options import ReadOptions
 from .cells import ENOUGH_ROWS, JOINT, MISSING, STAMPS, Kind, kind_of
 from .columns import Column
 from .dates import ORDERS, readings, split_stamp
 from .names import split_unit, time_unit
 from .numeric import parse_values
-from .options import ReadOptions, quote
 
 _DAY = 86400
 _LOGGING_STEPS = (120, 300, 600, 900, 1200, 1800, 3600)

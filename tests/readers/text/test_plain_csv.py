@@ -5,8 +5,8 @@ from itertools import permutations
 
 import pytest
 
-from lagwatch_service.api.plain_csv import read_plain_csv
 from lagwatch_service.readers import ReadOptions, read_file
+from lagwatch_service.readers.text.plain_csv import read_plain_csv
 
 HEADERS = [*permutations(["u", "y"]), *permutations(["u", "y", "seq"])]
 ODD_CELLS = ["", "-", "e", ".", "1.2.3", "1e31", "1e999", "1_0", " 1", "nan", "1,2", "1\r", "9007199254740993", "0.5"]

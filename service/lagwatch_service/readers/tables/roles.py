@@ -3,11 +3,12 @@
 from dataclasses import dataclass
 from itertools import pairwise
 
-from .batch import ReadError
+from ...batch import ReadError
+from ...phrases import listing, quote
+from ..options import ReadOptions
 from .cells import ENOUGH_ROWS, STAMPS, Kind, is_blank, kind_of
 from .layout import Layout
 from .names import COUNTER_NAME, DEFAULT_NAMES, LIKELY_NAMES, find_name, fold, is_time_name, split_unit, time_unit
-from .options import ReadOptions, listing, quote
 
 
 @dataclass(frozen=True, slots=True)

@@ -6,13 +6,14 @@ chooses columns, `columns` gathers their cells, and `numeric` and `stamps` parse
 
 import numpy as np
 
-from .batch import Batch, ReadError
+from ...batch import Batch, ReadError
+from ...phrases import listing
+from ..options import ReadOptions
+from ..text.delimited import text_source
 from .cells import Source
 from .columns import gather
-from .delimited import text_source
 from .layout import Layout, find_layout
 from .numeric import find_decimal_mark, parse_seq, parse_values
-from .options import ReadOptions, listing
 from .roles import find_roles
 from .stamps import holds_numbers, is_empty, parse_counted, parse_written
 
@@ -46,7 +47,7 @@ def read_rows(source: Source, layout: Layout, options: ReadOptions) -> Batch:
 
 def _open(data: bytes, options: ReadOptions) -> Source:
     if data.startswith(_ZIP_MAGIC):
-        from .workbook import workbook_source
+        from ..workbooks.sheets import workbook_source
 
         return workbook_source(data, options)
     if data.startswith(_OLE_MAGIC):

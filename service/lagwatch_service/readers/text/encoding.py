@@ -6,8 +6,8 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
-from .batch import ReadError
-from .options import ReadOptions
+from ...batch import ReadError
+from ..options import ReadOptions
 
 # UTF-32 comes first, as its little-endian mark begins with that of UTF-16.
 _MARKS = (

@@ -1,7 +1,7 @@
 """Read samples from JSON and JSON Lines, strictly.
 
 This is the service's hottest path. A short body is parsed at once by pydantic's parser, which keeps the last of two
-equal keys in silence; counting quotation marks shows whether it did. Anything else goes through `json_pieces`.
+equal keys in silence; counting quotation marks shows whether it did. Anything else goes through `pieces`.
 """
 
 import difflib
@@ -14,11 +14,11 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic_core import from_json
 
-from .batch import MAX_MAGNITUDE, MAX_SEQ, Batch, ReadError, TooLarge
-from .dates import parse_rfc3339
-from .encoding import first_fault, text_pieces
-from .json_pieces import Fields, Repeating, chunks_of, holds_columns, pieces
-from .options import plural, quote
+from ...batch import MAX_MAGNITUDE, MAX_SEQ, Batch, ReadError, TooLarge
+from ...phrases import plural, quote
+from ..tables.dates import parse_rfc3339
+from ..text.encoding import first_fault, text_pieces
+from .pieces import Fields, Repeating, chunks_of, holds_columns, pieces
 
 _SHORT = 1 << 18
 _KEYS = ("u", "y", "t", "seq")

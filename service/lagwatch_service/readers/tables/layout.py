@@ -10,10 +10,11 @@ from contextlib import suppress
 from dataclasses import dataclass
 from itertools import pairwise
 
-from .batch import ReadError
+from ...batch import ReadError
+from ...phrases import plural, quote
+from ..options import ReadOptions
 from .cells import ENOUGH_ROWS, HEAD_ROWS, HEAD_SIZE, VALUES, Kind, Row, Source, is_blank, kind_of
 from .names import is_time_name, is_unit, names_both
-from .options import ReadOptions, plural, quote
 
 
 @dataclass(frozen=True, slots=True)

@@ -10,10 +10,11 @@ from collections.abc import Iterator
 from dataclasses import astuple, dataclass
 from itertools import chain
 
-from .batch import ReadError, TooLarge
+from ...batch import ReadError, TooLarge
+from ...phrases import plural, quote
+from ..options import ReadOptions
 from .cells import JOINT, Row, Source, is_blank, unit_after
 from .layout import Layout
-from .options import ReadOptions, plural, quote
 from .roles import Roles
 
 _CHUNK_ROWS = 4096

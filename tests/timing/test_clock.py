@@ -3,8 +3,9 @@ import pytest
 
 from lagwatch_service.problems import Kind, Problem
 from lagwatch_service.readers import Batch
-from lagwatch_service.sessions.clock import Clock, overlap, place
-from lagwatch_service.store.records import NO_ROWS, join
+from lagwatch_service.store.records import join
+from lagwatch_service.timing.clock import Clock, overlap, place
+from lagwatch_service.timing.rows import NO_ROWS
 
 NAN = float("nan")
 

@@ -8,10 +8,11 @@ from itertools import islice
 
 from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from .batch import ReadError
-from .cells import HEAD_ROWS, VALUES, Row, Source, keeps_comment, kind_of, uncomment
-from .options import ReadOptions, listing, quote
-from .workbook_survey import ErrorCells, survey
+from ...batch import ReadError
+from ...phrases import listing, quote
+from ..options import ReadOptions
+from ..tables.cells import HEAD_ROWS, VALUES, Row, Source, keeps_comment, kind_of, uncomment
+from .survey import ErrorCells, survey
 
 
 def workbook_source(data: bytes, options: ReadOptions) -> Source:

@@ -9,10 +9,11 @@ from decimal import Decimal
 import numpy as np
 from numpy.typing import NDArray
 
-from .batch import MAX_MAGNITUDE, MAX_SEQ
+from ...batch import MAX_MAGNITUDE, MAX_SEQ
+from ...phrases import quote
+from ..options import ReadOptions
 from .cells import JOINT, MISSING, tidy_number
 from .columns import Column
-from .options import ReadOptions, quote
 
 _OTHER = {".": ",", ",": "."}
 _PLAIN = {mark: re.compile(rf"[+-]?(?:\d+(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][+-]?\d+)?") for mark in _OTHER}

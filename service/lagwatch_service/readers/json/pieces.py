@@ -11,7 +11,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from typing import Any
 
-from .batch import ReadError
+from ...batch import ReadError
 
 Fields = Iterable[tuple[str, Any]]
 """An object of columns. A long array comes as an iterator of lists, to be used up before the next field."""

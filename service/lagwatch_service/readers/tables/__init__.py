@@ -1,0 +1,1 @@
+"""Rows of cells, from whatever kind of file, become columns of values and stamps."""

@@ -1,0 +1,1 @@
+"""Workbooks: a sheet as rows of cells."""
