@@ -1,4 +1,4 @@
-"""Simulated plants: `sensor` streams one, `demo` posts that stream, and `plants` serves tests and benchmarks."""
+"""Simulated plants: `sensor` streams one, which `demo` posts. `plants` and `loops` serve tests and benchmarks."""
 
 from .sensor import PLANTS, Floats, Plant, Sensor
 
