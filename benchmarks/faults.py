@@ -5,9 +5,9 @@ import tempfile
 from collections import Counter
 from pathlib import Path
 
-from tests.faults.load import KILLS, SAMPLES, Load, strike
-from tests.faults.relay import Relay
-from tests.servers import RedisServer, Service
+from harness.load import KILLS, SAMPLES, Load, strike
+from harness.relay import Relay
+from harness.servers import RedisServer, Service
 
 from .common import main, table
 

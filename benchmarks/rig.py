@@ -13,8 +13,8 @@ import numpy as np
 import uvloop
 from scipy.signal import lfilter
 
+from harness.servers import Service, free_port, listens, wait_until
 from lagwatch_service.simulation import plants
-from tests.servers import Service, free_port, listens, wait_until
 
 from .load import request
 

@@ -9,10 +9,10 @@ import numpy as np
 import psutil
 from redis import Redis
 
+from harness.servers import Service
 from lagwatch import Identifier
 from lagwatch_service.settings import MIB, Settings
 from lagwatch_service.store import keys
-from tests.servers import Service
 
 from .common import table
 from .load import Subscriber, connections, request, timed

@@ -6,7 +6,7 @@ from contextlib import ExitStack
 
 import pytest
 
-from tests.servers import RedisCluster, RedisServer, Service
+from harness.servers import RedisCluster, RedisServer, Service
 
 
 @pytest.fixture(scope="session")

@@ -10,8 +10,8 @@ import httpx
 import pytest
 from websockets.exceptions import ConnectionClosed, InvalidStatus
 
-from tests.servers import Service, wait_until
-from tests.traffic import Remote, engine_part, plant, receive, receive_until, refusal, unbroken
+from harness.servers import Service, wait_until
+from harness.traffic import Remote, engine_part, plant, receive, receive_until, refusal, unbroken
 
 WRITE, READ, FRIEND = "write+/secret?>", "read-secret", "https://ops.example.com"
 LIMITS = {

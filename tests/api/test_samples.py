@@ -5,11 +5,11 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
+from harness.traffic import SMALL, Remote, columns, engine_part, plant, refusal, unbroken
 from lagwatch import Config, Identifier
 from lagwatch_service.simulation.plants import system_two
 from lagwatch_service.wire import SamplesReply
 from tests.measured import measured
-from tests.traffic import SMALL, Remote, columns, engine_part, plant, refusal, unbroken
 
 FORM = "application/x-www-form-urlencoded"
 TABLE = b"u,y\n1.0,0.5\n-1.0,\n"

@@ -3,8 +3,8 @@
 import subprocess
 import sys
 
-from tests.servers import clean_environment
-from tests.traffic import Remote, plant
+from harness.servers import clean_environment
+from harness.traffic import Remote, plant
 
 # A schema can't say that low is below high, or that u is as long as y, so a request that fits it may be refused.
 CHECKS = ["--checks", "all", "--exclude-checks", "positive_data_acceptance"]

@@ -3,9 +3,9 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
+from harness.traffic import SMALL, Remote, engine_part, plant, refusal, unbroken
 from lagwatch import Config, Identifier, Model
 from lagwatch_service.wire import SessionEvent, SessionPage, SessionStatus
-from tests.traffic import SMALL, Remote, engine_part, plant, refusal, unbroken
 
 FORM = {"content-type": "application/x-www-form-urlencoded"}
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from websockets.exceptions import ConnectionClosed
 
+from harness.traffic import STALLING_FRAMES, Remote, columns, plant, receive, receive_until, status_with
 from tests.measured import measured
-from tests.traffic import STALLING_FRAMES, Remote, columns, plant, receive, receive_until, status_with
 
 EVENT_STREAM = {"accept": "text/event-stream"}
 

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import pytest
 
+from harness.servers import clean_environment
 from lagwatch import Config
-from tests.servers import clean_environment
 
 COMMAND = [sys.executable, "-m", "lagwatch_service"]
 BUFFERED = clean_environment(PYTHONUNBUFFERED="")

@@ -7,8 +7,8 @@ import sys
 import numpy as np
 import pytest
 
+from harness.servers import clean_environment, free_port
 from lagwatch_service.simulation import PLANTS, Sensor
-from tests.servers import clean_environment, free_port
 
 U, Y = Sensor(PLANTS["system2"], seed=3).read(6000)
 

@@ -9,10 +9,10 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
+from harness.servers import Service, free_port, wait_until
 from lagwatch import Config, Identifier
 from lagwatch_service.client import AsyncClient, Client, ClientError, ProblemError, UnavailableError
 from lagwatch_service.simulation import PLANTS, Sensor
-from tests.servers import Service, free_port, wait_until
 
 U, Y = Sensor(PLANTS["system2"], seed=1).read(1200)
 CONFIG = Config(max_length=80)

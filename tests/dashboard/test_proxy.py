@@ -3,8 +3,8 @@ import subprocess
 import pytest
 from playwright.async_api import expect
 
+from harness.servers import free_port, listens, need, wait_until
 from tests.dashboard.pages import drop, expect_state, plotted, record, table
-from tests.servers import free_port, listens, need, wait_until
 
 NGINX = """
 daemon off; master_process off; pid nginx.pid; error_log stderr; events {{}}

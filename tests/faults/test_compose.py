@@ -15,10 +15,10 @@ import httpx
 import pytest
 import yaml
 
+from harness.load import Load
+from harness.servers import RedisServer, Service, clean_environment, free_port, listens, need, wait_until
+from harness.traffic import Remote, plant, receive, refusal
 from lagwatch_service.settings import Settings
-from tests.faults.load import Load
-from tests.servers import RedisServer, Service, clean_environment, free_port, listens, need, wait_until
-from tests.traffic import Remote, plant, receive, refusal
 
 ROOT = Path(__file__).parents[2]
 TOKEN = "never-in-a-log"

@@ -1,7 +1,7 @@
 """`kill -9` under load. `python -m benchmarks.faults` does the same a hundred times."""
 
-from tests.faults.load import SAMPLES, Load, kill_service, kill_store, kill_worker, strike
-from tests.traffic import Remote, plant
+from harness.load import SAMPLES, Load, kill_service, kill_store, kill_worker, strike
+from harness.traffic import Remote, plant
 
 
 def test_every_session_ends_where_an_unbroken_run_does(start_service):

@@ -2,12 +2,12 @@
 
 import pytest
 
+from harness.load import Load
+from harness.relay import Relay
+from harness.servers import RedisServer, Service
+from harness.traffic import Remote, refusal
 from lagwatch_service.store import keys
 from lagwatch_service.store.scripts import COMMIT
-from tests.faults.load import Load
-from tests.faults.relay import Relay
-from tests.servers import RedisServer, Service
-from tests.traffic import Remote, refusal
 
 
 @pytest.fixture(scope="module")

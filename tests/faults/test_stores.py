@@ -6,13 +6,13 @@ import subprocess
 import psutil
 import pytest
 
+from harness.load import Load
+from harness.servers import RedisCluster, RedisSentinel, RedisServer, free_port, need, wait_until
+from harness.traffic import Remote, engine_part, plant, receive, receive_until, refusal, status_with, unbroken
 from lagwatch_service.problems import Problem
 from lagwatch_service.store import keys
 from lagwatch_service.store.address import Address
 from lagwatch_service.store.link import Link
-from tests.faults.load import Load
-from tests.servers import RedisCluster, RedisSentinel, RedisServer, free_port, need, wait_until
-from tests.traffic import Remote, engine_part, plant, receive, receive_until, refusal, status_with, unbroken
 
 
 def test_the_death_of_a_master_is_survived_under_load(tmp_path, start_service):

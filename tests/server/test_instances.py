@@ -6,9 +6,9 @@ from contextlib import ExitStack
 import httpx
 import pytest
 
+from harness.servers import RedisServer, Service, is_gone, wait_until
+from harness.traffic import Remote, engine_part, plant, receive, receive_until, refusal, status_with, unbroken
 from lagwatch_service.store import keys
-from tests.servers import RedisServer, Service, is_gone, wait_until
-from tests.traffic import Remote, engine_part, plant, receive, receive_until, refusal, status_with, unbroken
 
 
 @pytest.fixture(scope="module")

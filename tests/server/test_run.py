@@ -6,8 +6,8 @@ import sys
 import pytest
 from websockets.exceptions import ConnectionClosed
 
-from tests.servers import clean_environment, is_gone, wait_until
-from tests.traffic import Remote, engine_part, plant, receive, unbroken
+from harness.servers import clean_environment, is_gone, wait_until
+from harness.traffic import Remote, engine_part, plant, receive, unbroken
 
 
 def test_a_stop_closes_streams_and_a_restart_carries_on(start_service, name):

@@ -5,9 +5,9 @@ from contextlib import contextmanager
 
 import pytest
 
+from harness.servers import wait_until
 from lagwatch_service.client import Client
 from lagwatch_service.simulation import demo
-from tests.servers import wait_until
 
 
 @pytest.fixture

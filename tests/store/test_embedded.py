@@ -6,9 +6,9 @@ import psutil
 import pytest
 import redis
 
+from harness.servers import is_gone, wait_until
 from lagwatch_service.settings import StartupError
 from lagwatch_service.store.embedded import EmbeddedStore
-from tests.servers import is_gone, wait_until
 
 HOLD = """
 import sys, pathlib

@@ -12,9 +12,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from harness.servers import Service
+from harness.traffic import Remote, plant
 from lagwatch_service.store import keys, scripts
-from tests.servers import Service
-from tests.traffic import Remote, plant
 
 FOLDER = Path(__file__).parent
 CONFIG = {"max_length": 8, "sample_period": 0.5}

@@ -15,9 +15,9 @@ from pydantic_core import to_json
 from websockets.exceptions import WebSocketException
 from websockets.sync.client import connect
 
+from harness.servers import is_gone, wait_until
+from harness.traffic import SMALL, columns, engine_part, plant
 from lagwatch import Config, Identifier, warm_up
-from tests.servers import is_gone, wait_until
-from tests.traffic import SMALL, columns, engine_part, plant
 
 SAMPLES = 3000
 """Enough for a session to converge, and to pass several checkpoints."""
