@@ -1,0 +1,46 @@
+"""Programs written against a release keep working."""
+
+import importlib
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.servers import clean_environment
+
+FOLDER = Path(__file__).parent
+
+OFFERED = {
+    "lagwatch": "Config Convergence Delay Estimate Event Identifier Mode Model NewerStateError NoiseSearch SampleError "
+    "StateError Status StatusWarning Trace WarmingUpError warm_up",
+    "lagwatch.checks": "DATA_FAULTS Evidence review stream_warnings",
+    "lagwatch.config": "Config NoiseSearch LONGEST_FILL MAX_AR_ORDER MAX_SEARCH_STEPS SPARE_ROWS",
+    "lagwatch.errors": "NewerStateError SampleError StateError WarmingUpError",
+    "lagwatch.identifier": "Identifier warm_up",
+    "lagwatch.results": "Convergence Delay Estimate Event FrequencyResponse Mode Model Noise Result Status "
+    "StatusWarning Taps Trace",
+    "lagwatch_service.cli": "main",
+    "lagwatch_service.client": "AsyncClient AsyncSender Client ClientError Gap ProblemError Sender UnavailableError",
+    "lagwatch_service.readers": "MAX_MAGNITUDE MAX_SEQ Batch ReadError ReadOptions TooLarge gunzip parse_rfc3339 "
+    "read_file read_json read_table regularize",
+    "lagwatch_service.wire": "CLOSE_NOT_FOUND EventPage PROBLEM_PREFIX ProblemDetails ResetRequest SESSION_ID "
+    "SUBPROTOCOL SamplesReply SessionEvent SessionPage SessionStatus",
+}
+
+
+@pytest.mark.parametrize("path", OFFERED)
+def test_what_the_release_offered_can_be_imported(path):
+    module = importlib.import_module(path)
+    assert [name for name in OFFERED[path].split() if not hasattr(module, name)] == []
+
+
+def test_the_released_client_works_against_this_service(start_service, tmp_path):
+    """The service is the test's own, because that client can't list sessions that use later settings."""
+    release = tmp_path / "release"
+    shutil.unpack_archive(FOLDER / "client-0.1.0.zip", release)
+    command = [sys.executable, FOLDER / "released_program.py", start_service("--fsync", "no").url, "pump", release]
+    environment = clean_environment(PYTHONPATH=str(release))
+    ran = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=300)
+    assert (ran.returncode, ran.stdout) == (0, "404\nconverged 3\n"), ran.stderr
