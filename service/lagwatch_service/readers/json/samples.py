@@ -44,6 +44,11 @@ def read_json(data: bytes, max_rows: int | None = None) -> Batch:
     """
     if len(data) <= _SHORT and (batch := _read_short(data, max_rows)) is not None:
         return batch
+    return read_in_pieces(data, max_rows)
+
+
+def read_in_pieces(data: bytes, max_rows: int | None = None) -> Batch:
+    """Read JSON of any length and encoding, and name the place of any fault."""
     encoding = json.detect_encoding(data)
     if (start := first_fault(data, encoding)) is not None:
         name = encoding.removesuffix("-sig").upper()
@@ -64,37 +69,14 @@ def _read_short(data: bytes, max_rows: int | None) -> Batch | None:
             value = from_json(data, cache_strings="keys")
         except ValueError:
             value = [from_json(line, cache_strings="keys") for line in data.splitlines() if line] or None
-        quotes = data.count(b'"')
-        if type(value) is dict and quotes == 2 * len(value) and max_rows != 0 and (batch := _plain_sample(value)):
-            return batch
         samples = _Samples(max_rows)
         if holds_columns(value):
             samples.add_columns(value.items())
         else:
             samples.add_rows(value if type(value) is list else [value])
-        return samples.batch() if quotes == 2 * samples.strings else None
+        return samples.batch() if data.count(b'"') == 2 * samples.strings else None
     except ValueError:
         return None
-
-
-def _plain_sample(value: dict[str, Any]) -> Batch | None:
-    """Take the commonest body, one sample of plain numbers, by the shortest way."""
-    u, y, t, seq = value.get("u"), value.get("y"), value.get("t"), value.get("seq")
-    if (
-        len(value) == 2 + (t is not None) + (seq is not None)
-        and (type(u) is float or type(u) is int)
-        and (type(y) is float or type(y) is int)
-        and abs(u) <= MAX_MAGNITUDE >= abs(y)
-        and (t is None or (type(t) in _NUMBERS and abs(t) <= MAX_MAGNITUDE))
-        and (seq is None or (type(seq) is int and abs(seq) <= MAX_SEQ))
-    ):
-        return Batch(
-            np.array([u], np.float64),
-            np.array([y], np.float64),
-            None if t is None else np.array([t], np.float64),
-            None if seq is None else np.array([seq], np.int64),
-        )
-    return None
 
 
 class _Samples:

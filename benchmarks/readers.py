@@ -1,0 +1,39 @@
+"""What reading costs, in processor time and with no service."""
+
+import json
+import time
+import timeit
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from lagwatch_service.readers import read_file, read_json
+from lagwatch_service.readers.json.samples import read_in_pieces
+from lagwatch_service.readers.text.plain_csv import read_plain_csv
+
+from .common import main, table
+
+
+def _microseconds(work: Callable[[], Any]) -> float:
+    return 1e6 * min(timeit.repeat(work, timer=time.process_time, number=20, repeat=15)) / 20
+
+
+def paths() -> None:
+    """Each quick path against the full reader that it stands in for."""
+    rows = []
+    for count in (1, 1000):
+        u, y = np.random.default_rng(0).normal(size=(2, count)).tolist()
+        csv = "u,y,seq\n" + "".join(f"{a},{b},{seq}\n" for seq, (a, b) in enumerate(zip(u, y, strict=True)))
+        for name, body, quick, full in (
+            ("CSV", csv, partial(read_plain_csv, max_rows=count), read_file),
+            ("JSON", json.dumps({"u": u, "y": y, "seq": 0}), read_json, read_in_pieces),
+        ):
+            costs = [_microseconds(partial(read, body.encode())) for read in (quick, full)]
+            rows.append([name, f"{count:,}", *(f"{cost:,.0f}" for cost in costs)])
+    table("Microseconds to read a body", ["Body", "Samples", "Quick path", "Full reader"], rows)
+
+
+if __name__ == "__main__":
+    main(__doc__, paths)
