@@ -1,4 +1,4 @@
-# Two instances on one Redis, behind nginx. See docs/operations.md.
+# Two instances on one Redis, behind nginx. See docs/docker.md.
 name: lagwatch
 
 x-instance: &instance
