@@ -37,7 +37,7 @@ class _Handler(BaseHTTPRequestHandler):
             if fault == "cut in the second event" and b"\n\nid:" in chunk:
                 self.wfile.write(chunk[: chunk.index(b"\n\nid:") + 90])
                 return
-            self.wfile.write(chunk)
+            self.wfile.write(self.server.edit(chunk))
 
     do_GET = do_POST = do_PUT = do_DELETE = forward
 
@@ -46,14 +46,18 @@ class _Handler(BaseHTTPRequestHandler):
 
 
 class Proxy(ThreadingHTTPServer):
-    """`faults[method]` queues what befalls the next requests: a status code, a named mishap, or None."""
+    """`faults[method]` queues what befalls the next requests: a status code, a named mishap, or None.
 
-    def __init__(self, service):
+    Each piece of an answer passes through `edit`.
+    """
+
+    def __init__(self, service, edit=bytes):
         super().__init__(("127.0.0.1", 0), _Handler)
         self.upstream = httpx.Client(base_url=service.url, timeout=60, trust_env=False)
         self.url = f"http://127.0.0.1:{self.server_port}"
         self.faults = defaultdict(deque)
         self.seen = []
+        self.edit = edit
         threading.Thread(target=self.serve_forever, args=(0.01,), daemon=True).start()
 
     def __exit__(self, *_):

@@ -10,6 +10,7 @@ from lagwatch.results import Result
 from ..wire import SessionEvent
 from .calls import path
 from .link import Backoff, Link, Outcome
+from .newer import is_unknown_event
 
 _SILENCE = 30.0  # seconds that a healthy stream may go without a keep-alive
 
@@ -59,6 +60,9 @@ class Feed:
             if message["type"] == "gap":
                 return Gap()
             if "id" not in message:  # a status, or word that the stream is closing
+                return None
+            if is_unknown_event(message):
+                self._after = message["id"]
                 return None
             event = SessionEvent.model_validate(message)
         except (ValueError, TypeError, KeyError):

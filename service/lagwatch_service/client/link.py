@@ -18,6 +18,7 @@ from pydantic import BaseModel, ValidationError
 
 from ..wire import PROBLEM_PREFIX
 from .errors import ClientError, ProblemError, UnavailableError
+from .newer import known_part
 
 DEFAULT_URL = "http://127.0.0.1:8000"
 
@@ -97,9 +98,11 @@ class Link:
     def read(self, shape: type[Shape], response: httpx.Response) -> Shape:
         """Return an answer as a shape, or raise its problem."""
         self.check(response)
-        try:
+        with contextlib.suppress(ValidationError):
             return shape.model_validate_json(response.content)
-        except ValidationError:
+        try:
+            return shape.model_validate(known_part(response.json()))
+        except (ValueError, RecursionError):
             raise self.stranger() from None
 
     def check(self, response: httpx.Response) -> None:
