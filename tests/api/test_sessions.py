@@ -140,3 +140,24 @@ def test_replay_with_a_period_finds_the_gaps_that_went_unseen(service, name):
     status = session.post("/reset", json={"config": {"sample_period": 0.1}, "replay": True}).json()
     u[200:203] = y[200:203] = np.nan
     assert engine_part(status) == unbroken(u, y, SMALL | {"sample_period": 0.1}, run=run)
+
+
+@pytest.mark.parametrize(
+    ("method", "route", "body", "says"),
+    [
+        ("POST", "/reset?replay=true", "", '"replay": true'),
+        ("POST", "/reset?replay", "", "'replay'"),
+        ("POST", "/reset?max_length=8", '{"replay": true}', "'max_length'"),
+        ("POST", "/reset", '{"relay": true}', "relay"),
+        ("POST", "/reset", '{"config": {"replay": true}}', "replay"),
+        ("POST", "/reset", "replay=true", "not JSON"),
+        ("DELETE", "?only=samples", "", "whole session"),
+        ("DELETE", "", '{"dry_run": true}', "whole session"),
+    ],
+)
+def test_a_misplaced_or_misspelt_option_destroys_nothing(service, name, method, route, body, says):
+    session = Remote(service, name)
+    session.send([1], [2], seq=0)
+    status, _, detail = refusal(service.http.request(method, session.path + route, content=body))
+    assert (status, says in detail) == (422, True), detail
+    assert (session.get("?_=123").json()["run"], session.get("/samples?_=123").text) == (1, "seq,u,y\n0,1.0,2.0\n")

@@ -23,6 +23,7 @@ router = APIRouter(prefix="/v1/sessions", tags=["sessions"])
 _MOST_WAIT = 300
 _STATUS = reply("The status.", SessionStatus)
 _SETTINGS = {"application/json": ref(Config)}
+_RESET_FORM = '{"config": {"max_length": 256}, "replay": true}'
 _TAG = re.compile(r'[^\s,"]+')
 
 
@@ -104,7 +105,12 @@ async def list_sessions(
 @router.delete("/{id}", openapi_extra=described({204: reply("The session is gone.")}, ID))
 async def delete_session(request: Request) -> Response:
     """Delete a session with its samples and events."""
-    await worker_of(request).sessions.delete(session_id(request))
+    worker, session = worker_of(request), session_id(request)
+    _refuse_query(request, "a delete takes no options, and removes the whole session")
+    with Body(worker.intake) as body:
+        if await body.json_object(request):
+            raise Problem(Kind.INVALID_REQUEST, "a delete takes no body, and removes the whole session")
+    await worker.sessions.delete(session)
     return Response(status_code=204)
 
 
@@ -128,10 +134,17 @@ async def get_history(request: Request) -> Response:
 async def reset_session(request: Request) -> Response:
     """Begin a new run. `config` changes some settings, and `replay` reads the retained samples again."""
     worker, session = worker_of(request), session_id(request)
+    _refuse_query(request, f"a reset takes its options in the body, which has the form {_RESET_FORM}")
     with Body(worker.intake) as body:
         try:
             wanted = ResetRequest.model_validate(await body.json_object(request))
         except ValidationError as error:
-            form = '{"config": {"max_length": 256}, "replay": true}'
-            raise Problem(Kind.INVALID_REQUEST, f"{explain(error)}; the body has the form {form}") from None
+            raise Problem(Kind.INVALID_REQUEST, f"{explain(error)}; the body has the form {_RESET_FORM}") from None
         return _status(await worker.sessions.reset(session, wanted.config or {}, wanted.replay))
+
+
+def _refuse_query(request: Request, instead: str) -> None:
+    """Guard a call that destroys data: it must not go ahead without an option that its caller counts on."""
+    if request.query_params:
+        name = next(iter(request.query_params))[:40]
+        raise Problem(Kind.INVALID_REQUEST, f"the query holds {name!a}, so nothing was changed; {instead}")
