@@ -15,7 +15,11 @@ SPARE_ROWS = 30
 LONGEST_FILL = 4
 """The longest gap in u that is filled. After a longer one the lags are collected afresh."""
 
+MAX_LENGTH, MAX_DECIMATE = 512, 1_000_000
+"""The largest `max_length` and `decimate`. A sample's cost grows as the square of the first."""
+
 MAX_SEARCH_STEPS = 201
+"""The most noise variances that a search tries: 200 dB in steps of 1 dB."""
 
 
 def _plain_number(value: Any) -> Any:
@@ -81,7 +85,7 @@ _NoiseVariance = Annotated[
 class Config(_Settings):
     """The settings of a session. Every one has a default."""
 
-    max_length: Annotated[int, Field(strict=True, ge=1, le=512), _Plain] = 128
+    max_length: Annotated[int, Field(strict=True, ge=1, le=MAX_LENGTH), _Plain] = 128
     """M: lags 0 to M - 1 are searched."""
     epsilon: Annotated[float, Field(strict=True, gt=0, lt=1), _Plain] = 0.01
     """Converged when the error bound is below this share of the signal power; 0.01 is 20 dB."""
@@ -103,7 +107,7 @@ class Config(_Settings):
     """"stop" freezes the model; later samples are only counted."""
     sample_period: Annotated[float, Field(strict=True, ge=1e-15, le=1e12), _Plain] | None = None
     """Seconds between samples as sent."""
-    decimate: Annotated[int, Field(strict=True, ge=1, le=1_000_000), _Plain] = 1
+    decimate: Annotated[int, Field(strict=True, ge=1, le=MAX_DECIMATE), _Plain] = 1
     """Samples averaged into one block; lags count blocks."""
     forgetting: Annotated[float, Field(strict=True, gt=0, le=1), _Plain] = 1.0
     """The weight that old rows keep with each new row."""
@@ -132,6 +136,11 @@ class Config(_Settings):
     def whitens(self) -> bool:
         """Whether a noise model is fitted."""
         return self.noise == "auto" and self.noise_variance is None
+
+    @property
+    def noise_reach(self) -> int:
+        """How many blocks further back than its lags a row must be known, for the noise model's sake."""
+        return MAX_AR_ORDER if self.whitens else 0
 
     @property
     def memory(self) -> float:

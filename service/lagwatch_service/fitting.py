@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import ValidationError
 
-from lagwatch.config import LONGEST_FILL, MAX_AR_ORDER, SPARE_ROWS, Config
+from lagwatch.config import SPARE_ROWS, Config
+from lagwatch.intake.gaps import lags_behind
 
 from .readers import Batch, regularize
 
@@ -68,7 +68,8 @@ def _longest_remembered(given: Mapping[str, Any]) -> int:
 
 def _longest_supported(batch: Batch, config: Config) -> int:
     """Return the largest `max_length`, up to the default, that leaves enough rows to fit it."""
-    reach = _reach(batch, config)
+    seq = np.arange(len(batch)) if batch.seq is None else batch.seq
+    reach = lags_behind(seq[np.isfinite(batch.u)], seq[np.isfinite(batch.y)], config, config.decimate)
     rows = len(reach) - np.searchsorted(np.sort(reach), np.arange(_LONGEST + 1))
     step_test = _is_step_test(batch, config)
     for length in range(_LONGEST, 1, -1):
@@ -88,29 +89,3 @@ def _is_step_test(batch: Batch, config: Config) -> bool:
         return False
     rest = u[0] if config.start == "steady" else 0.0
     return bool(np.mean(np.diff(u) ** 2) < _STILL * np.mean((u - rest) ** 2))
-
-
-def _reach(batch: Batch, config: Config) -> NDArray[np.int64]:
-    """For each block that can be a row, return how many lags of unbroken input lie behind it."""
-    seq = np.arange(len(batch)) if batch.seq is None else batch.seq
-    inputs, outputs = (_blocks(seq[np.isfinite(values)], config.decimate) for values in (batch.u, batch.y))
-    if not len(inputs):
-        return inputs
-    at_rest = config.start != "running"
-    extra = MAX_AR_ORDER if config.whitens else 0
-    outputs = outputs[(outputs - _run_starts(outputs, 1, at_rest) >= extra) & (outputs >= inputs[0])]
-    since = _run_starts(inputs, LONGEST_FILL + 1, at_rest)[np.searchsorted(inputs, outputs, side="right") - 1]
-    return np.asarray(outputs - since + 1 - extra, dtype=np.int64)
-
-
-def _blocks(slots: NDArray[np.int64], size: int) -> NDArray[np.int64]:
-    """Return the numbers of the blocks that are at least half full."""
-    blocks, counts = np.unique(slots // size, return_counts=True)
-    return np.asarray(blocks[2 * counts >= size], dtype=np.int64)
-
-
-def _run_starts(blocks: NDArray[np.int64], step: int, at_rest: bool) -> NDArray[np.int64]:
-    """For each block, return the first of its run. A longer `step` ends a run; a plant at rest has a long past."""
-    past = -_LONGEST - MAX_AR_ORDER
-    begins = np.diff(blocks, prepend=-1 if at_rest else past) > step
-    return np.maximum.accumulate(np.where(begins, blocks, past))

@@ -18,8 +18,8 @@ import numpy as np
 from scipy.signal import lfilter
 
 import lagwatch
-from tests.servers import Service
-from tests.traffic import Remote
+from harness.servers import Service
+from harness.traffic import Remote
 
 FOLDER = Path(__file__).parent
 COUNT = 2400

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.servers import clean_environment
+from harness.servers import clean_environment
 
 FOLDER = Path(__file__).parent
 

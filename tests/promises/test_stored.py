@@ -6,9 +6,9 @@ from base64 import b64decode
 
 import pytest
 
+from harness.traffic import Remote
 from lagwatch import Identifier
 from tests.promises import record
-from tests.traffic import Remote
 
 RELEASES = {path.name: json.loads(gzip.decompress(path.read_bytes())) for path in record.FOLDER.glob("stored-*.gz")}
 

@@ -1,0 +1,81 @@
+"""The posterior of the delay, and the estimate as it is reported.
+
+The paper's delay is d*, where the best-predicting window starts. That is often a few lags early, so here every window
+is weighed by its evidence, and the weights are summed by first lag.
+"""
+
+import math
+
+from ..config import Config
+from ..results import Delay, Estimate
+from ..runtime.fields import Floats, State
+from ..runtime.jit import entry
+from .lattice import BLOCK, RSS, blocks_in, cell_at
+
+_COVERED = 0.95
+"""The share of the posterior that `Delay.low` to `Delay.high` holds."""
+_NEGLIGIBLE = -30
+"""Windows with a log weight this far below the best are skipped. All of them together hold under 1e-7 of the total."""
+_PRIOR_TAPS = 8
+"""A tap's prior variance is the signal's power shared among this many taps. That sets what a further tap costs."""
+
+
+@entry
+def _find_delay(s: State, posterior: Floats) -> tuple[int, float, int, int]:
+    """The delay's mode, the mode's probability, and the shortest span around it that holds 95%.
+
+    A window's log weight is -RSS / (2 s2) - (k / 2) log(N max(1, snr / 8)), and `posterior` gets the sum by start.
+    """
+    v, lags = s.variables[0], len(s.least_rss)
+    n, scale = v.effective_rows, v.decay_sum / v.decay_squares
+    # A given variance that is too small would make the posterior overconfident.
+    noise = v.residual_variance if v.variance_rejected or len(s.variances) != 1 else v.noise_variance
+    slope = scale / (2 * noise)
+    penalty = math.log(n * max(1.0, (v.y_energy * scale / (n * noise) - 1) / _PRIOR_TAPS)) / 2
+    top = 0
+    for stage in range(lags):
+        posterior[stage] = 0.0
+        if (s.least_rss[top] - s.least_rss[stage]) * slope > (stage - top) * penalty:
+            top = stage
+    end, total = 0, 0.0
+    for stage in range(lags):
+        end += BLOCK * blocks_in(lags, stage)
+        if (s.least_rss[top] - s.least_rss[stage]) * slope - (stage - top) * penalty < _NEGLIGIBLE:
+            continue
+        for d in range(lags - stage):
+            log_weight = (s.least_rss[top] - s.cells[cell_at(end, d) + RSS]) * slope - (stage - top) * penalty
+            if log_weight >= _NEGLIGIBLE:
+                weight = math.exp(log_weight)
+                posterior[d] += weight
+                total += weight
+    mode = 0
+    for d in range(lags):
+        if posterior[d] > posterior[mode]:
+            mode = d
+    low, high, start, mass = 0, lags - 1, 0, 0.0
+    for d in range(lags):
+        mass += posterior[d]
+        while start < min(d, mode) and mass - posterior[start] >= _COVERED * total:
+            mass -= posterior[start]
+            start += 1
+        if d >= mode and mass >= _COVERED * total and d - start < high - low:
+            low, high = start, d
+    return mode, posterior[mode] / total, low, high
+
+
+def estimate_of(state: State, config: Config) -> Estimate:
+    """The estimate of a state that has one. Its relative entropy is (27), with the trace taken as N and not as 1."""
+    v, seconds = state.variables[0], config.lag_seconds
+    lag, probability, low, high = _find_delay(state, state.work)
+    bound, noise = float(v["error_bound"]), float(v["noise_variance"])
+    return Estimate(
+        d=int(v["d"]),
+        m=int(v["m"]),
+        snr_db=float(v["snr_db"]),
+        error_bound=bound,
+        error_floor=float(v["error_floor"]),
+        signal_power=float(v["signal_power"]),
+        noise_variance=noise,
+        relative_entropy=min(float(v["effective_rows"]) * bound / (2 * noise), 1e300),
+        delay=Delay(lag=lag, seconds=seconds and lag * seconds, probability=probability, low=low, high=high),
+    )

@@ -1,0 +1,47 @@
+"""Warnings that come from counters, and so are current at every sample. None blocks."""
+
+from collections.abc import Iterator
+
+from ..config import Config
+from ..core.criterion import TOO_LARGE
+from ..results import StatusWarning
+from ..runtime.fields import P, Record
+from .watch import SETTLING_ROWS
+
+_FROZEN = 50
+"""A y that is the same for this many blocks is frozen, if it had been lively for as many or has ignored a move of u."""
+_SKIPPED_PER_FITTED = 3
+"""Losing more rows than this for each one fitted is worth a warning, once that is more than a warm-up or two costs."""
+
+
+def _findings(config: Config, v: Record) -> Iterator[tuple[str, str]]:
+    if rejected := v["variance_rejected"]:
+        yield (
+            "noise_variance_rejected",
+            f"The data reject noise_variance as too {'large' if rejected == TOO_LARGE else 'small'}: they show "
+            f"about {v['residual_variance']:.3g}. Correct it, or leave it out to have it estimated.",
+        )
+    if v["y_still_for"] >= _FROZEN and (v["y_stuck_for"] > config.max_length or v["y_lively_for"] >= _FROZEN):
+        yield (
+            "frozen_sensor",
+            f"y has not changed for {v['y_still_for'] * config.decimate} samples. Check its sensor, and whether it is "
+            "saturated. Send null for a value that wasn't measured.",
+        )
+    if v["rows_skipped"] > max(_SKIPPED_PER_FITTED * v["rows"], 2 * (config.max_length + P) + SETTLING_ROWS):
+        white = ' or, where only y is missing, set noise to "white"' * config.whitens
+        yield (
+            "rows_skipped",
+            f"Missing values have cost {v['rows_skipped']} rows, against {v['rows']} fitted. Mend the gaps, check "
+            f"u_range and y_range, lower max_length{white}.",
+        )
+    if v["changed_at"]:
+        yield (
+            "plant_changed",
+            f"The plant changed near sample {v['changed_at']}, and this run mixes rows from before and after. "
+            "Reset the session to fit the new plant alone.",
+        )
+
+
+def stream_warnings(config: Config, variables: Record) -> list[StatusWarning]:
+    """The warnings that the state's counters give."""
+    return [StatusWarning(code=code, blocking=False, detail=detail) for code, detail in _findings(config, variables)]

@@ -1,0 +1,94 @@
+"""Does the response end within max_length?"""
+
+import math
+
+import numpy as np
+
+from ..config import MAX_DECIMATE, MAX_LENGTH
+from ..results import StatusWarning
+from ..runtime.fields import Floats
+from .evidence import Evidence, quadratic_spread
+
+_END_PARTS, _EDGE_PARTS = 10, 20
+"""The last tenth of the lags is tested, if the window reaches into the last twentieth."""
+_SLOWEST_DECAY = 0.9
+"""The energy is taken to fall to this share, or less, from one tenth to the next, so that its sum is finite."""
+_HARMLESS = 18
+"""At that decay the tail is 9 times the last tenth, and it may have half of what `epsilon` allows."""
+_CLEAR_DEVIATIONS = 6
+"""Only a last tenth this far above its noise is extrapolated, since that multiplies its error."""
+_WINDOW_MARGINS, _UNWHITENED_MARGINS = (2.0, 0.0), (4.0, 1.0)
+"""Deviations of noise that the end must exceed: at most refreshes, and when the criterion holds. Early on a false
+warning is the harm, and at the stop a false `converged` is."""
+_GUESS_PARTS = 16
+"""The lags are cut into this many parts to see how the energy falls."""
+_FASTEST_FALL, _SLOWEST_FALL = 1e-6, 0.75
+"""Limits on the ratio of the two halves' energies, so that noise gives neither no length nor an endless one."""
+_GUESS_DEPTH, _GUESS_MARGIN = 10, 1.3
+"""The guess runs until the energy is this far below `epsilon`, and then further: advice must work the first time."""
+_LEAST_GROWTH, _BLIND_GROWTH = 1.5, 4.0
+"""The advice is for at least so many times the lags, and for the second where the taps show no decay to go by."""
+_SHORT, _CHEAP = 128, 256
+"""A max_length under the first is better lengthened than coarsened, up to the second. The cost grows as its square."""
+
+
+def _energy(evidence: Evidence, taps: Floats, start: int, stop: int) -> float:
+    """The energy that some of the taps put into the unfiltered output."""
+    return max(0.0, float(taps[start:stop] @ evidence.plain.gram[start:stop, start:stop] @ taps[start:stop]))
+
+
+def _runs_on(evidence: Evidence, taps: Floats, margin: float) -> bool:
+    """Whether the last tenth of the lags, or its extrapolation, matters, less `margin` deviations of its noise."""
+    lags, white = len(taps), evidence.white
+    tenth = max(1, lags // _END_PARTS)
+    start, allowed = lags - tenth, evidence.config.epsilon * _energy(evidence, taps, 0, lags)
+    last = _energy(evidence, taps, start, lags)
+    if _HARMLESS * last <= allowed:
+        return False
+    root = white.root[:, start:]
+    noise, deviation = quadratic_spread(white.unit * evidence.plain.gram[start:, start:] @ (root.T @ root))
+    if last <= noise + margin * deviation:
+        return False
+    is_clear, last = last > noise + _CLEAR_DEVIATIONS * deviation, last - noise
+    decay = min(_SLOWEST_DECAY, last / max(_energy(evidence, taps, max(0, start - tenth), start) - noise, 1e-300))
+    return last > allowed or (is_clear and last * decay / (1 - decay) > allowed / 2)
+
+
+def _lags_needed(evidence: Evidence) -> float:
+    """A generous guess at the response's length, from how its energy falls between two halves."""
+    taps = evidence.plain.taps
+    step = max(1, len(taps) // _GUESS_PARTS)
+    # The last taps are left out: they stand in for all that follows them.
+    energy = np.array([_energy(evidence, taps, lag, lag + step) for lag in range(0, len(taps) - 2 * step + 1, step)])
+    peak = int(np.argmax(energy >= 0.5 * energy.max())) if len(energy) else 0
+    half = (len(energy) - peak) // 2
+    if half < 2:
+        return _BLIND_GROWTH * len(taps)
+    ratio = float(energy[-half:].sum() / max(energy[-2 * half : -half].sum(), 1e-300))
+    rate = -math.log(min(max(ratio, _FASTEST_FALL), _SLOWEST_FALL)) / (half * step)
+    return _GUESS_MARGIN * (peak * step + math.log(_GUESS_DEPTH / evidence.config.epsilon) / rate)
+
+
+def response_truncated(evidence: Evidence) -> StatusWarning | None:
+    """Warn where the response is still alive at the last lags."""
+    config, lags = evidence.config, len(evidence.best)
+    if evidence.plain.is_exact:
+        return None
+    reaches_end = evidence.variables["m"] >= lags - max(1, lags // _EDGE_PARTS)
+    cut = reaches_end and _runs_on(evidence, evidence.window[0], _WINDOW_MARGINS[evidence.candidate])
+    # Whitening absorbs a slow pole and bends the tail down to zero, so the unwhitened taps are tested too.
+    if not cut and evidence.white is not evidence.plain:
+        cut = _runs_on(evidence, evidence.plain.taps, _UNWHITENED_MARGINS[evidence.variables["criterion_holds"]])
+    if not cut:
+        return None
+    needed = max(_lags_needed(evidence), _LEAST_GROWTH * lags)
+    decimate = min(config.decimate * math.ceil(needed / lags), MAX_DECIMATE)
+    longer = f"max_length {math.ceil(needed)}" if needed <= MAX_LENGTH else "a larger max_length as well"
+    suggestion = {"max_length": math.ceil(needed)} if lags < _SHORT and needed <= _CHEAP else {"decimate": decimate}
+    return StatusWarning(
+        code="response_truncated",
+        blocking=True,
+        detail=f"The response has not died out by the last of the {lags} lags. Try decimate {decimate}, or {longer}. "
+        "A plant that integrates never dies out: send the differences of its y.",
+        suggestion=dict(suggestion),
+    )

@@ -1,0 +1,144 @@
+"""The identifier for one block size: it runs the compiled loop, and acts on the verdicts whenever the loop stops."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from ..config import Config
+from ..core import criterion, lattice, scatter
+from ..core.delay import estimate_of
+from ..errors import WarmingUpError
+from ..guards import drift, verdicts
+from ..guards.counters import stream_warnings
+from ..guards.review import DATA_FAULTS
+from ..intake import stream
+from ..results import Convergence, Event, Model, Status, StatusWarning
+from ..runtime import codec
+from ..runtime.fields import Floats, State
+from .loop import advance
+from .refresh import refresh
+from .rows import ALARM, DONE
+from .state import duplicate, lasting_part, new_state, restart, restore
+
+NO_TRACE = np.empty((0, 3))
+
+
+@dataclass(eq=False)
+class FixedBlockIdentifier:
+    """Identifies a plant from samples that are already checked, at the block size that `config.decimate` gives."""
+
+    config: Config
+    state: State
+    snapshot: codec.Snapshot
+    """The state when the loop last stopped, with the warnings found then. It is replaced, and never changed."""
+
+    @classmethod
+    def new(cls, config: Config, run: int) -> Self:
+        """One that has had no samples."""
+        state = new_state(config)
+        verdicts.number_run(state.variables[0], run)
+        return cls(config, state, codec.Snapshot(*lasting_part(state), [], None))
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> Self:
+        """Restore the snapshot, rebuild its lattice, and take the journal's samples again."""
+        with codec.decoded(data) as (config, snapshot, journal):
+            stream.check_journal(journal)
+            machine = cls(config, restore(config, snapshot), snapshot)
+        if machine.count("has_estimate"):
+            lattice.rebuild(machine.state, scatter.settle(machine.state))
+            criterion.choose(machine.state)
+        machine.take(journal)
+        return machine
+
+    def to_bytes(self) -> bytes:
+        """The snapshot, and the samples since."""
+        return codec.encode(self.config, self.snapshot, self.state.journal[: self.state.journal_size[0]])
+
+    def copy(self) -> Self:
+        """An independent one in the same state."""
+        return replace(self, state=duplicate(self.state))
+
+    def count(self, name: str) -> int:
+        """An integer field of the state."""
+        return int(self.state.variables[0][name])
+
+    def take(self, samples: Floats, trace: Floats = NO_TRACE) -> list[Event]:
+        """Take rows (u, y), and return the events that they cause. `loop.advance` describes the arguments."""
+        events: list[Event] = []
+        index, reason = advance(self.state, samples, 0, trace)
+        while reason != DONE:
+            events += self._pause(alarm=reason == ALARM)
+            index, reason = advance(self.state, samples, index, trace)
+        return events
+
+    def status(self) -> Status:
+        """Where it stands after the latest sample."""
+        v = self.state.variables[0]
+        estimate = estimate_of(self.state, self.config) if v["has_estimate"] else None
+        return Status(
+            state="converged" if v["converged_at"] else "estimating" if estimate else "warming_up",
+            **{name: int(v[name]) for name in ("run", "samples", "rows", "missing", "outliers")},
+            samples_needed=0 if estimate else self._samples_needed(),
+            converged_at=int(v["converged_at"]) or None,
+            config=self.config,
+            warnings=self.snapshot.warnings + stream_warnings(self.config, v),
+            estimate=estimate,
+            last_converged=self.snapshot.last_converged,
+        )
+
+    def model(self) -> Model:
+        """The plant's model, or `WarmingUpError`."""
+        from ..models.taps import build_model  # SciPy's optimisers take a while to import
+
+        if not self.count("has_estimate"):
+            raise WarmingUpError(f"there is no model yet; send at least {self._samples_needed()} more samples")
+        return build_model(self.config, self.state, estimate_of(self.state, self.config))
+
+    def _pause(self, *, alarm: bool) -> list[Event]:
+        """Do what the loop stopped for, and take a snapshot."""
+        state, v, before = self.state, self.state.variables[0], self.snapshot
+        baseline = before.arrays.get("baseline", before.arrays["scatter"])
+        warnings, last, candidate = before.warnings, before.last_converged, False
+        events: list[Event] = []
+        if refreshed := verdicts.needs_refresh(state, self.config, alarm=alarm):
+            warnings, candidate = refresh(state, self.config)
+        else:
+            scatter.settle(state)
+        if verdicts.has_changed(state, baseline, alarm=alarm, refreshed=refreshed):
+            if not verdicts.was_just_blocked(state):
+                verdicts.note_change(v)
+                events.append(Event(type="changed", **dict(self._here())))
+            if verdicts.restarts(self.config):
+                warnings = self._restart(warnings, announced=bool(events))
+        elif candidate and verdicts.converges(v, warnings):
+            verdicts.note_convergence(v)
+            last = self._here()
+            events.append(Event(type="converged", **dict(last)))
+        kept = {"baseline": baseline} if drift.keeps_baseline(state) else {}
+        variables, arrays = lasting_part(state)
+        self.snapshot = codec.Snapshot(variables, kept | arrays, warnings, last)
+        stream.empty_journal(state)
+        return events
+
+    def _restart(self, warnings: list[StatusWarning], *, announced: bool) -> list[StatusWarning]:
+        """Shed the run's rows, and return the warnings that still stand. Only an announced change begins a new run."""
+        verdicts.number_run(self.state.variables[0], self.count("run") + announced)
+        restart(self.state, self.config)
+        # Until there are rows to judge by, whatever blocked the old ones is the best word on the data.
+        return [] if announced else [warning for warning in warnings if warning.code in DATA_FAULTS]
+
+    def _here(self) -> Convergence:
+        """The run, the sample and the estimate, as an event carries them."""
+        estimate = estimate_of(self.state, self.config)
+        return Convergence(run=self.count("run"), sample=self.count("samples"), estimate=estimate)
+
+    def _samples_needed(self) -> int:
+        config, v = self.config, self.state.variables[0]
+        rows, extra = int(self.state.settings[0]["rows_to_estimate"] - v["rows"]), config.noise_reach
+        if config.start == "steady" and not v["past_is_given"]:
+            blocks = rows - (config.decimate > 1)
+        else:
+            blocks = rows + max(0, config.max_length + extra - 1 - int(v["u_known"]), extra - int(v["y_known"]))
+        return max(1, blocks * config.decimate - int(v["block_slots"] + v["held_count"]))

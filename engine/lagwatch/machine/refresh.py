@@ -1,0 +1,47 @@
+"""A refresh: fold the pending rows in, refit the noise model, rebuild the lattice, and check the result."""
+
+from ..config import Config
+from ..core import criterion, lattice, scatter, whitening
+from ..core.fit import WHITE, Fit
+from ..guards import schedule, verdicts, watch
+from ..guards.evidence import Evidence
+from ..guards.review import review
+from ..results import StatusWarning
+from ..runtime.fields import State
+from ..runtime.linalg import one_thread
+from . import history
+
+
+def refresh(state: State, config: Config) -> tuple[list[StatusWarning], bool]:
+    """Refresh a state that has rows enough. Return the warnings, and whether the run is a candidate to converge."""
+    v = state.variables[0]
+    is_first, criterion_held = not v["has_estimate"], bool(v["criterion_holds"])
+    with one_thread():
+        plain = Fit(scatter.settle(state), WHITE)
+        white = whitening.whiten(plain)
+        used = white if config.whitens else plain
+        _adopt(state, used, is_white=used is white)
+        if is_first:
+            watch.start(v)
+        evidence = Evidence(config, v, state.least_rss, plain, white, used, verdicts.is_candidate(state, config))
+        warnings, responds = review(evidence)
+        if any(warning.code == "response_truncated" for warning in warnings) and _whitening_misleads(evidence):
+            _adopt(state, plain, is_white=False)
+    schedule.plan(state, config, criterion_held=criterion_held or evidence.candidate)
+    verdicts.note_review(v, warnings, responds=responds)
+    history.record(state)
+    return warnings, evidence.candidate
+
+
+def _whitening_misleads(evidence: Evidence) -> bool:
+    """Whether the noise model has swallowed a response that outlasts the lags, so that the taps no longer predict y."""
+    plain = evidence.plain
+    apart = evidence.window[0] - plain.taps
+    return evidence.used is not plain and bool(apart @ plain.gram @ apart > plain.rss)
+
+
+def _adopt(state: State, fit: Fit, *, is_white: bool) -> None:
+    """Make the lattice and the estimate those of `fit`'s rows."""
+    whitening.adopt(state, fit, is_white=is_white)
+    lattice.rebuild(state, fit.moments)
+    criterion.choose(state)

@@ -1,0 +1,85 @@
+"""One identifier's state, put together from the fields that the parts declare. See `runtime.fields`."""
+
+from collections import namedtuple
+from typing import Any
+
+import numpy as np
+
+from ..config import Config
+from ..core import criterion, lattice, scatter, whitening
+from ..guards import drift, schedule, spikes, verdicts, watch
+from ..intake import blocks, gate, outliers, past, stream
+from ..runtime.codec import Snapshot
+from ..runtime.fields import Array, Index, RunFields, State, StreamFields, UnsavedFields
+from ..runtime.lanes import aligned
+from ..runtime.settings import as_record, compiled_settings
+from . import history
+
+PARTS = [stream, outliers, gate, blocks, past, scatter, whitening, lattice, criterion]
+PARTS += [spikes, watch, schedule, drift, verdicts, history]
+"""Every module that declares fields."""
+
+
+def _declared(*lifetimes: type) -> tuple[dict[str, Any], dict[str, Array]]:
+    """The scalars and the arrays that the parts declare with these lifetimes."""
+    groups = [one for part in PARTS for one in vars(part).values() if getattr(one, "__base__", None) in lifetimes]
+    fields = {name: field for group in groups for name, field in vars(group).items() if not name.startswith("_")}
+    arrays = {name: field for name, field in fields.items() if isinstance(field, Array)}
+    return {name: field for name, field in fields.items() if name not in arrays}, arrays
+
+
+_SCALARS, _ARRAYS = _declared(StreamFields, RunFields, UnsavedFields)
+_RUN_SCALARS, _RUN_ARRAYS = _declared(RunFields)
+_SAVED_ARRAYS = _declared(StreamFields, RunFields)[1]
+_STARTS = {name: 0 if isinstance(field, Index) else field for name, field in _SCALARS.items()}
+_VARIABLES = as_record(_STARTS)
+
+Arrays = namedtuple("Arrays", ["settings", "variables", *_ARRAYS])  # type: ignore[misc]
+"""The class of a `State`. Numba's disk cache finds it by this name."""
+
+
+def new_state(config: Config) -> State:
+    """The state before the first sample."""
+    state = Arrays._make(
+        [compiled_settings(config), _VARIABLES.copy(), *(one.start(config) for one in _ARRAYS.values())]
+    )
+    if config.start == "zero":
+        past.start_from_zeros(state)
+    return state
+
+
+def restart(state: State, config: Config) -> None:
+    """Forget the plant, and keep the sample count and the input's past."""
+    for name in _RUN_SCALARS:
+        state.variables[0][name] = _STARTS[name]
+    for name, field in _RUN_ARRAYS.items():
+        getattr(state, name)[...] = field.start(config)
+
+
+def duplicate(state: State) -> State:
+    """An independent copy, whose floats are aligned as the kernels like them."""
+    twin = [aligned(*one.shape) if one.dtype == np.float64 else np.empty_like(one) for one in state]
+    for target, source in zip(twin, state, strict=True):
+        target[...] = source
+    return Arrays._make(twin)
+
+
+def lasting_part(state: State) -> tuple[dict[str, Any], dict[str, bytes]]:
+    """A copy of the variables and of the saved arrays, for a snapshot."""
+    parts = {name: getattr(state, name)[field.saved(state)] for name, field in _SAVED_ARRAYS.items()}
+    arrays = {name: part.astype(part.dtype.newbyteorder("<"), copy=False).tobytes() for name, part in parts.items()}
+    return dict(zip(_SCALARS, state.variables[0].item(), strict=True)), arrays
+
+
+def restore(config: Config, snapshot: Snapshot) -> State:
+    """The state at a snapshot, but for its lattice. A field that the snapshot lacks has its starting value."""
+    state = new_state(config)
+    for name, value in snapshot.variables.items():
+        state.variables[0][name] = value
+    for name, field in _SCALARS.items():
+        if isinstance(field, Index) and not 0 <= state.variables[0][name] <= field.most(state):
+            raise ValueError(f"{name} is out of range")
+    for name in _SAVED_ARRAYS.keys() & snapshot.arrays.keys():
+        array, part = getattr(state, name), _SAVED_ARRAYS[name].saved(state)
+        array[part] = np.frombuffer(snapshot.arrays[name], array.dtype.newbyteorder("<")).reshape(array[part].shape)
+    return state

@@ -1,0 +1,61 @@
+"""How a part of the engine declares its state.
+
+A part is one module. It lists its fields in classes that derive from one of the three below, a field to a line, as its
+name, its starting value and its meaning:
+
+    class Run(RunFields):
+        spike_streak = 0  # rows in a row that were spikes
+        ar = Array(lambda config: np.zeros(P + 1))  # the noise filter
+
+`machine.state` gathers the fields of all parts into one `State`. Integers and floats become the record
+`v = s.variables[0]`, and arrays become attributes of `s`. `c = s.settings[0]` holds the settings. Compiled code reads
+`v.spike_streak`, and Python reads `v["spike_streak"]`.
+
+Any part may read a field, but only the part that declares it writes it. A saved state that lacks a field opens with
+the field's starting value. Fields are saved by name, so one that is renamed needs an entry in the codec's table.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..config import MAX_AR_ORDER, Config
+
+Floats = NDArray[np.float64]
+State: TypeAlias = Any
+"""The named tuple of one identifier's arrays. Its class is put together from the parts' declarations."""
+Record: TypeAlias = Any
+"""The record of a state's variables, or of its settings. A kernel that takes only these compiles faster."""
+
+P = MAX_AR_ORDER
+"""A row reaches this many lags further back than the taps do, so that the noise filter can be applied to it later."""
+
+
+class StreamFields:
+    """Fields that are saved, and that last through a restart."""
+
+
+class RunFields:
+    """Fields that are saved, and that a restart sets back to their starting values."""
+
+
+class UnsavedFields:
+    """Arrays that are not saved, because they are scratch space or are rebuilt from what is saved."""
+
+
+class Array(NamedTuple):
+    """An array field. `start` makes its starting value, and `saved` gives the index of the part that is saved."""
+
+    start: Callable[[Config], NDArray[Any]]
+    saved: Callable[[State], Any] = lambda s: slice(None)
+
+
+class Index(NamedTuple):
+    """An integer field, starting at 0, that a kernel indexes with.
+
+    Kernels check no bounds, so a saved state is refused unless the value lies between 0 and `most`.
+    """
+
+    most: Callable[[State], int]

@@ -1,0 +1,38 @@
+"""Compile kernels once, and keep them on disk.
+
+Numba can't type a kernel's call inside `:=`, so kernels assign in statements.
+"""
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import ParamSpec, TypeVar, cast
+
+import numba
+
+_P = ParamSpec("_P")
+_R = TypeVar("_R")
+
+# Numba checks a cached function against its own file alone, and ours inline each other across files. So the cache is
+# keyed on every file that has a kernel, and on those that kernels take constants from.
+_ROOT = Path(__file__).parent.parent
+_KERNELS = [path for path in _ROOT.glob("*/*.py") if b"runtime.jit import" in path.read_bytes()]
+SOURCES = sorted({*_KERNELS, *_ROOT.glob("runtime/*.py"), _ROOT / "config.py", _ROOT / "intake/gaps.py"})
+_DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in SOURCES)).hexdigest()[:10]
+
+# No fastmath: NaN marks a missing value. No reference counts (_nrt): kernels never allocate.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+
+def entry(function: Callable[_P, _R]) -> Callable[_P, _R]:
+    """Compile a kernel that Python calls. Where no folder can be written, each process compiles it again."""
+    function.__qualname__ += f"_{_DIGEST}"
+    try:
+        return cast(Callable[_P, _R], numba.njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:
+        return cast(Callable[_P, _R], numba.njit(**_OPTIONS)(function))
+
+
+def inner(function: Callable[_P, _R]) -> Callable[_P, _R]:
+    """Compile a kernel that only other kernels call. Calling it from Python would crash."""
+    return cast(Callable[_P, _R], numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
