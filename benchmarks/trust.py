@@ -6,6 +6,7 @@ from unittest.mock import patch
 
 import numpy as np
 from numpy.random import Generator
+from scipy.signal import lfilter
 
 from lagwatch import Config, Identifier
 from lagwatch_service.simulation import plants
@@ -54,6 +55,39 @@ def false_stops() -> None:
             rows.append((bound, kind, len(errors), len(ratios), np.sum(ratios > 1), ratios.max(), int(changes.sum())))
     header = ["Bound", "Plants", "Runs", "Converged", "Error over epsilon", "Worst error / epsilon", "`changed`"]
     table("Random plants at 10 to 35 dB, up to 30,000 samples", header, rows)
+
+
+def _early_change_run(rng: Generator) -> tuple[bool, bool]:
+    taps = np.r_[0, plants.random_plant(rng)[0]]
+    after = [np.r_[0, taps], taps[1:], 1.3 * taps, 0.7 * taps, 1.15 * taps][rng.integers(5)]
+    u, y, clean = plants.simulate(rng, after, 3000, rng.uniform(15, 35), input=rng.choice(plants.INPUTS), lead=0)
+    at = int(rng.integers(100, 380))
+    y[:at] += lfilter(taps, 1, u)[:at] - clean[:at]
+    return _is_false_stop(u, y, clean)
+
+
+def _faint_tail_run(rng: Generator) -> tuple[bool, bool]:
+    pole = 1 - 1 / rng.uniform(100, 1000)
+    tail = pole ** np.arange(5000) * np.sqrt((1 - pole**2) * 10 ** rng.uniform(-2.3, -1))
+    taps = np.r_[plants.random_plant(rng, 20)[0], np.zeros(5000)][:5000] + rng.choice([-1, 1]) * tail
+    noise = rng.choice(plants.NOISES)
+    return _is_false_stop(*plants.simulate(rng, taps, 3000, rng.uniform(15, 35), noise=noise, lead=5000))
+
+
+def _is_false_stop(u: Any, y: Any, clean: Any) -> tuple[bool, bool]:
+    plant = Identifier(Config(after_converged="stop"))
+    plant.update(u, y)
+    stop = plant.status().converged_at
+    return bool(stop), bool(stop and plants.true_error(plant.model().taps, u[:stop], clean[:stop]) > 0.01)
+
+
+def traps(runs: int = 1000) -> None:
+    """Plants that tempt a false `converged`."""
+    cases = {"a change in the first 380 samples": _early_change_run, "a faint, slow tail": _faint_tail_run}
+    rows = ((name, *map(percent, np.array(repeat(run, runs)).T)) for name, run in cases.items())
+    table(
+        f"3,000 samples at 15 to 35 dB, {runs:,} runs a row", ["Plant", "Converged", "With an error over epsilon"], rows
+    )
 
 
 def _coverage_run(rng: Generator, input: str, noise: str, deviation: float) -> tuple[bool, bool, float, float]:
@@ -145,4 +179,4 @@ def smooth() -> None:
 
 
 if __name__ == "__main__":
-    main(__doc__, hopeless, false_stops, coverage, agreement, stops, smooth)
+    main(__doc__, hopeless, false_stops, traps, coverage, agreement, stops, smooth)

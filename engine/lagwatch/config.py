@@ -18,6 +18,9 @@ LONGEST_FILL = 4
 MAX_LENGTH, MAX_DECIMATE = 512, 1_000_000
 """The largest `max_length` and `decimate`. A sample's cost grows as the square of the first."""
 
+AUTO_SCALES = 15
+"""`decimate` "auto" chooses among this many powers of two, so up to 16,384."""
+
 MAX_SEARCH_STEPS = 201
 """The most noise variances that a search tries: 200 dB in steps of 1 dB."""
 
@@ -82,6 +85,13 @@ _NoiseVariance = Annotated[
 ]
 
 
+_Decimate = Annotated[
+    Annotated[Annotated[int, Field(strict=True, ge=1, le=MAX_DECIMATE), _Plain], Tag("given")]
+    | Annotated[Literal["auto"], Tag("word")],
+    Discriminator(lambda value: "word" if isinstance(value, str) else "given"),
+]
+
+
 class Config(_Settings):
     """The settings of a session. Every one has a default."""
 
@@ -107,8 +117,8 @@ class Config(_Settings):
     """"stop" freezes the model; later samples are only counted."""
     sample_period: Annotated[float, Field(strict=True, ge=1e-15, le=1e12), _Plain] | None = None
     """Seconds between samples as sent."""
-    decimate: Annotated[int, Field(strict=True, ge=1, le=MAX_DECIMATE), _Plain] = 1
-    """Samples averaged into one block; lags count blocks."""
+    decimate: _Decimate = 1
+    """Samples averaged into one block; lags count blocks. "auto" finds the size that the plant needs."""
     forgetting: Annotated[float, Field(strict=True, gt=0, le=1), _Plain] = 1.0
     """The weight that old rows keep with each new row."""
     on_change: Literal["restart", "report", "off"] = "restart"
@@ -117,6 +127,9 @@ class Config(_Settings):
     """[low, high]; an input outside it counts as missing."""
     y_range: tuple[_Limit, _Limit] | None = None
     """[low, high]; an output outside it counts as missing."""
+    # The first release's client refuses keys that it doesn't know, so later settings are left out at their defaults.
+    loop: Annotated[Literal["auto", "closed", "open"], Field(exclude_if=lambda value: value == "auto")] = "auto"
+    """"closed": u is a controller's output. "open": it isn't. "auto" judges from the data."""
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:
@@ -153,6 +166,15 @@ class Config(_Settings):
         return self.max_length + SPARE_ROWS + (self.max_length // 2 + SPARE_ROWS if self.whitens else 0)
 
     @property
+    def least_block(self) -> int:
+        """The block size that a run starts with."""
+        return 1 if self.decimate == "auto" else self.decimate
+
+    @property
     def lag_seconds(self) -> float | None:
-        """The duration of one lag, where the sample period is known."""
-        return None if self.sample_period is None else self.sample_period * self.decimate
+        """The duration of one lag, where the sample period is known and the block size is fixed."""
+        return None if self.decimate == "auto" else self.seconds_in(self.decimate)
+
+    def seconds_in(self, samples: int) -> float | None:
+        """The duration of so many samples, where the sample period is known."""
+        return None if self.sample_period is None else self.sample_period * samples

@@ -11,13 +11,20 @@ from numpy.typing import ArrayLike
 from .config import Config
 from .errors import SampleError
 from .intake.samples import as_samples
-from .intake.stream import GAP, LONGEST_GAP
+from .intake.stream import GAP, LONGEST_GAP, check_journal
 from .machine.fixed_block import FixedBlockIdentifier
 from .machine.history import trace_of
+from .machine.search import SearchingIdentifier
+from .machine.state import restore
 from .results import Event, Model, Status, Trace
+from .runtime import codec
 
 _MOST_SAMPLES = 2**62
 """Gaps may take the sample count this far, which leaves a 64-bit integer room for any real samples after them."""
+
+
+def _machine_for(config: Config) -> type[FixedBlockIdentifier]:
+    return SearchingIdentifier if config.decimate == "auto" else FixedBlockIdentifier
 
 
 class Identifier:
@@ -35,7 +42,7 @@ class Identifier:
 
     def __init__(self, config: Config | Mapping[str, Any] | None = None, *, run: int = 1) -> None:
         config = config if isinstance(config, Config) else Config.model_validate(dict(config or {}))
-        self._machine = FixedBlockIdentifier.new(config, run)
+        self._machine = _machine_for(config).new(config, run)
 
     @property
     def config(self) -> Config:
@@ -133,8 +140,11 @@ class Identifier:
             NewerStateError: if a later release saved it.
             StateError: if it is damaged.
         """
+        with codec.decoded(data) as (config, snapshot, journal):
+            check_journal(journal)
+            state = restore(config, snapshot)
         plant = cls.__new__(cls)
-        plant._machine = FixedBlockIdentifier.from_bytes(data)
+        plant._machine = _machine_for(config).restored(config, state, snapshot, journal)
         return plant
 
 

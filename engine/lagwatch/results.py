@@ -1,8 +1,8 @@
 """What an identifier reports. These frozen models are also the shapes that the service sends."""
 
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from .config import Config
 
@@ -46,6 +46,8 @@ class Estimate(Result):
     noise_variance: float
     relative_entropy: float
     delay: Delay
+    block: Annotated[int | None, Field(exclude_if=lambda value: value is None)] = None
+    """The samples that one lag spans. It is given only under `decimate` "auto"."""
 
 
 class StatusWarning(Result):
@@ -79,6 +81,10 @@ class Status(Result):
     """Rows that this run has fitted."""
     missing: int
     outliers: int
+    frozen: int = 0
+    """Samples that were set aside because they only repeated the one before."""
+    block: int = 1
+    """The samples that one lag now spans."""
     samples_needed: int
     """While warming up: the fewest further samples that give an estimate."""
     converged_at: int | None
@@ -87,6 +93,14 @@ class Status(Result):
     estimate: Estimate | None
     last_converged: Convergence | None
     """The latest convergence, which stays readable while a new run is under way."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fill_in_block(cls, data: Any) -> Any:
+        """A status that the first release stored has its block size only in its settings."""
+        if isinstance(data, dict) and "block" not in data and isinstance(data.get("config"), dict):
+            return {**data, "block": data["config"].get("decimate", 1)}
+        return data
 
 
 class Event(Result):
@@ -156,6 +170,8 @@ class Model(Result):
     """The steady-state gain: the sum of `taps`."""
     gain_std: float
     lag_seconds: float | None
+    block: int = 1
+    """The samples that one lag spans."""
     smooth: Taps
     """Taps under a prior that starts at the delay and decays."""
     noise: Noise

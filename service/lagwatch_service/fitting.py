@@ -44,7 +44,7 @@ def fit_settings(batch: Batch, given: Mapping[str, Any]) -> tuple[Config, Batch,
         remembered = _longest_remembered(given)
         settings["max_length"] = length = min(remembered, _longest_supported(batch, config))
         if length < remembered:
-            blocks = f" in blocks of {config.decimate}" if config.decimate > 1 else ""
+            blocks = f" in blocks of {config.decimate}" if config.least_block > 1 else ""
             notes.append(f"Chose max_length {length} to suit a file of {len(batch):,} samples{blocks}.")
         elif length < _LONGEST:
             notes.append(f"Chose max_length {length}, the most that forgetting {config.forgetting} allows.")
@@ -69,7 +69,7 @@ def _longest_remembered(given: Mapping[str, Any]) -> int:
 def _longest_supported(batch: Batch, config: Config) -> int:
     """Return the largest `max_length`, up to the default, that leaves enough rows to fit it."""
     seq = np.arange(len(batch)) if batch.seq is None else batch.seq
-    reach = lags_behind(seq[np.isfinite(batch.u)], seq[np.isfinite(batch.y)], config, config.decimate)
+    reach = lags_behind(seq[np.isfinite(batch.u)], seq[np.isfinite(batch.y)], config, config.least_block)
     rows = len(reach) - np.searchsorted(np.sort(reach), np.arange(_LONGEST + 1))
     step_test = _is_step_test(batch, config)
     for length in range(_LONGEST, 1, -1):

@@ -21,7 +21,8 @@ configs = st.builds(
     start=st.sampled_from(["running", "steady", "zero"]),
     offset=st.booleans(),
     after_converged=st.sampled_from(["continue", "continue", "stop"]),
-    decimate=st.sampled_from([1, 1, 3]),
+    decimate=st.sampled_from([1, 1, 3, "auto"]),
+    loop=st.sampled_from(["auto", "auto", "closed"]),
     forgetting=st.sampled_from([1.0, 0.99]),
     on_change=st.sampled_from(["restart", "report", "off"]),
     y_range=st.sampled_from([None, (-3, 3)]),
@@ -71,7 +72,7 @@ def test_batching_and_restoring_change_no_bit(config, seed):
 
 
 def test_restoring_after_every_sample_changes_no_bit():
-    u, y = eventful(np.random.default_rng(0), 1200)
+    u, y = eventful(np.random.default_rng(0), 2000)
     whole, stepped, events = Identifier(Config(max_length=8)), Identifier(Config(max_length=8)), []
     for pair in zip(u, y, strict=True):
         events += stepped.update(*pair)

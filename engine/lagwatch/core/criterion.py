@@ -74,17 +74,18 @@ def _accepts(s: State, per_row: float, noise: float) -> bool:
 def _search_noise(s: State, per_row: float) -> None:
     """Algorithm 1 and (46). The relative entropy (45) falls as the variance grows, so the largest accepted wins."""
     v = s.variables[0]
+    share = s.settings[0].unit / v.block_size  # under "auto", the variances are those of single samples
     low, high, spare = -1, len(s.variances), v.effective_rows - len(s.least_rss)
     while high - low > 1:
         middle = (low + high) // 2
-        if _accepts(s, per_row, s.variances[middle]):
+        if _accepts(s, per_row, share * s.variances[middle]):
             low = middle
         else:
             high = middle
-    v.noise_variance, v.variance_rejected = s.variances[max(low, 0)], 0
+    v.noise_variance, v.variance_rejected = share * s.variances[max(low, 0)], 0
     if low < 0:
         v.variance_rejected = TOO_LARGE
-    elif v.residual_variance > s.variances[-1] * (1 + _REJECTING_DEVIATIONS * math.sqrt(2 / spare)):
+    elif v.residual_variance > share * s.variances[-1] * (1 + _REJECTING_DEVIATIONS * math.sqrt(2 / spare)):
         v.variance_rejected = TOO_SMALL
 
 

@@ -7,6 +7,7 @@ is weighed by its evidence, and the weights are summed by first lag.
 import math
 
 from ..config import Config
+from ..intake.frozen import is_stale
 from ..results import Delay, Estimate
 from ..runtime.fields import Floats, State
 from ..runtime.jit import entry
@@ -18,19 +19,22 @@ _NEGLIGIBLE = -30
 """Windows with a log weight this far below the best are skipped. All of them together hold under 1e-7 of the total."""
 _PRIOR_TAPS = 8
 """A tap's prior variance is the signal's power shared among this many taps. That sets what a further tap costs."""
+_ROWS_OF_EVIDENCE, _STRAY_LAGS = 400.0, 3
+"""A first tap is stray if so many rows wouldn't show it, and would put the delay over so many lags later."""
 
 
 @entry
-def _find_delay(s: State, posterior: Floats) -> tuple[int, float, int, int]:
+def _find_delay(s: State, posterior: Floats, most_rows: float) -> tuple[int, float, int, int]:
     """The delay's mode, the mode's probability, and the shortest span around it that holds 95%.
 
     A window's log weight is -RSS / (2 s2) - (k / 2) log(N max(1, snr / 8)), and `posterior` gets the sum by start.
+    The rows count as `most_rows` at most.
     """
     v, lags = s.variables[0], len(s.least_rss)
     n, scale = v.effective_rows, v.decay_sum / v.decay_squares
     # A given variance that is too small would make the posterior overconfident.
     noise = v.residual_variance if v.variance_rejected or len(s.variances) != 1 else v.noise_variance
-    slope = scale / (2 * noise)
+    slope = scale / (2 * noise) * min(1.0, most_rows / n)
     penalty = math.log(n * max(1.0, (v.y_energy * scale / (n * noise) - 1) / _PRIOR_TAPS)) / 2
     top = 0
     for stage in range(lags):
@@ -63,10 +67,25 @@ def _find_delay(s: State, posterior: Floats) -> tuple[int, float, int, int]:
     return mode, posterior[mode] / total, low, high
 
 
+def _delay(state: State) -> tuple[int, float, int, int]:
+    """The delay, passing over a stray tap far ahead of the response.
+
+    Averaging into blocks, or holding a stale y, makes small errors that repeat, and so don't average away as noise
+    does. Given rows enough, some early tap will explain a part of them.
+    """
+    v, found = state.variables[0], _find_delay(state, state.work, math.inf)
+    if (v["block_size"] > 1 or is_stale(v)) and v["effective_rows"] > _ROWS_OF_EVIDENCE:
+        cautious = _find_delay(state, state.work, _ROWS_OF_EVIDENCE)
+        if cautious[2] > found[3] + _STRAY_LAGS:
+            return cautious
+    return found
+
+
 def estimate_of(state: State, config: Config) -> Estimate:
     """The estimate of a state that has one. Its relative entropy is (27), with the trace taken as N and not as 1."""
-    v, seconds = state.variables[0], config.lag_seconds
-    lag, probability, low, high = _find_delay(state, state.work)
+    v = state.variables[0]
+    seconds = config.seconds_in(int(v["block_size"]))
+    lag, probability, low, high = _delay(state)
     bound, noise = float(v["error_bound"]), float(v["noise_variance"])
     return Estimate(
         d=int(v["d"]),
@@ -78,4 +97,5 @@ def estimate_of(state: State, config: Config) -> Estimate:
         noise_variance=noise,
         relative_entropy=min(float(v["effective_rows"]) * bound / (2 * noise), 1e300),
         delay=Delay(lag=lag, seconds=seconds and lag * seconds, probability=probability, low=low, high=high),
+        block=int(v["block_size"]) if config.decimate == "auto" else None,
     )

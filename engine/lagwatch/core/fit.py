@@ -32,6 +32,8 @@ class Moments:
     lags: int
     rows: float
     scale: float
+    first_lag: int = 0
+    """1 leaves lag 0 out of every fit."""
 
     @property
     def spare(self) -> float:
@@ -53,6 +55,10 @@ class Moments:
             total = total + ar[back] * outputs[first_y + back]
         if not np.trace(gram) > _SILENT * lags:
             gram, cross = np.zeros((lags, lags)), np.zeros(lags)
+        elif self.first_lag:
+            # Lag 0 keeps its place, as an input that is unrelated to the others and to y.
+            gram, cross = gram.copy(), cross.copy()
+            gram[0, 1:] = gram[1:, 0] = cross[0] = 0
         return gram, cross, max(0.0, float(total))
 
     def residual_scatter(self, taps: Floats) -> Floats:

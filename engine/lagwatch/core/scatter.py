@@ -44,6 +44,7 @@ class Run(RunFields):
     decay_squares = 0.0  # the sum of their squares
     weight_sum = 0.0  # as decay_sum, with each row's own weight as a further factor
     y_total = 0.0  # the sum of y under those weights
+    first_lag = 0  # 1 where lag 0 is left out, because a controller puts y into u at once
 
 
 class Unsaved(UnsavedFields):
@@ -125,7 +126,13 @@ def settle(state: State, *, copy: bool = False) -> Moments:
     if not copy:
         v["pending_count"] = 0
     lags, scale = int(c["lags"]), float(v["decay_sum"] / v["decay_squares"]) if v["rows"] else 1.0
-    return Moments(matrix[: _width(lags), : _width(lags)], lags, float(v["decay_sum"] * scale - c["offset"]), scale)
+    rows = float(v["decay_sum"] * scale - c["offset"])
+    return Moments(matrix[: _width(lags), : _width(lags)], lags, rows, scale, int(v["first_lag"]))
+
+
+def set_first_lag(state: State, lag: int) -> None:
+    """Leave lag 0 out (1), or take it in (0). The lattice must be rebuilt afterwards."""
+    state.variables[0]["first_lag"] = lag
 
 
 def unpack(data: bytes, lags: int) -> Floats:

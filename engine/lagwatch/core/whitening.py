@@ -51,6 +51,8 @@ def filter_row(s: State) -> tuple[float, float, float]:
         store(s.row, lag, total * splat(v.u_scale))
     for lag in range(lags, len(s.row)):
         s.row[lag] = 0.0
+    if v.first_lag:
+        s.row[0] = 0.0
     y = predicted = energy = 0.0
     for back in range(v.ar_order + 1):
         y += s.ar[back] * centred[lags + P + back]

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from ..config import Config
 from ..core.criterion import TOO_LARGE
+from ..intake.frozen import is_stale
 from ..results import StatusWarning
 from ..runtime.fields import P, Record
 from .watch import SETTLING_ROWS
@@ -21,11 +22,24 @@ def _findings(config: Config, v: Record) -> Iterator[tuple[str, str]]:
             f"The data reject noise_variance as too {'large' if rejected == TOO_LARGE else 'small'}: they show "
             f"about {v['residual_variance']:.3g}. Correct it, or leave it out to have it estimated.",
         )
-    if v["y_still_for"] >= _FROZEN and (v["y_stuck_for"] > config.max_length or v["y_lively_for"] >= _FROZEN):
+    is_stuck = v["y_stuck_for"] > config.max_length or v["y_lively_for"] >= _FROZEN
+    if v["frozen_for"] or (v["y_still_for"] >= _FROZEN and is_stuck):
         yield (
             "frozen_sensor",
-            f"y has not changed for {v['y_still_for'] * config.decimate} samples. Check its sensor, and whether it is "
-            "saturated. Send null for a value that wasn't measured.",
+            f"y has not changed for {v['frozen_for'] or v['y_still_for'] * v['block_size']} samples. Check its sensor, "
+            "and whether it is saturated. Send null for a value that wasn't measured.",
+        )
+    elif v["thawed_at"] > v["ring_start"]:
+        yield (
+            "frozen_stretch",
+            f"The signal was frozen until sample {v['thawed_at']}: it only repeated its last value. {v['frozen']} such "
+            "samples have been set aside, and the model is fitted without them. Check the sensor and the logger.",
+        )
+    if is_stale(v):
+        yield (
+            "oversampled",
+            f"y takes a new value only about once in {v['last_pause'] + 1} samples, so it is fetched more often than "
+            "it is stored. The delay is no finer than that. Send each stored value once, with its own stamp.",
         )
     if v["rows_skipped"] > max(_SKIPPED_PER_FITTED * v["rows"], 2 * (config.max_length + P) + SETTLING_ROWS):
         white = ' or, where only y is missing, set noise to "white"' * config.whitens

@@ -31,7 +31,7 @@ def _is_too_soon(state: State) -> bool:
     """Whether to keep the baseline for a later test. Under decimation, snapshots come after too few rows."""
     c, v = state.settings[0], state.variables[0]
     tests = c["watches"] and c["forgetting"] == 1 and v["baseline_rows"]
-    return bool(tests and c["decimate"] > 1 and v["rows"] - v["baseline_rows"] < c["refresh_cap"])
+    return bool(tests and v["block_size"] > 1 and v["rows"] - v["baseline_rows"] < c["refresh_cap"])
 
 
 def keeps_baseline(state: State) -> bool:
@@ -54,8 +54,8 @@ def has_drifted(state: State, baseline: bytes) -> bool | None:
         return None
     with one_thread():
         now, earlier, ar = scatter.settle(state), scatter.unpack(baseline, lags), state.ar[: v["ar_order"] + 1]
-        old = Fit(Moments(earlier, lags, now.rows - rows, 1.0), ar)
-        new = Fit(Moments(now.scatter - earlier, lags, rows, 1.0), ar)
+        old = Fit(Moments(earlier, lags, now.rows - rows, 1.0, now.first_lag), ar)
+        new = Fit(Moments(now.scatter - earlier, lags, rows, 1.0, now.first_lag), ar)
         # As in the watch, an input at rest must not cost a run its only step.
         if not v["converged_at"] and new.is_singular:
             return None

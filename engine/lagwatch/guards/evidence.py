@@ -8,7 +8,46 @@ import numpy as np
 
 from ..config import Config
 from ..core.fit import Fit
-from ..runtime.fields import Floats, Record
+from ..intake import recent
+from ..runtime.fields import Floats, Record, State
+from .law import Law, laws
+from .scouts import Scout, SlopeFit, best_slope_fit, send_out
+
+
+class Witnesses:
+    """What the rings say at one moment. Each part is worked out when it is first asked for."""
+
+    def __init__(self, state: State) -> None:
+        self._state = state
+
+    @cached_property
+    def scales(self) -> list[recent.Scale]:
+        """The rings' blocks."""
+        return recent.scales(self._state)
+
+    def at(self, size: int) -> recent.Scale | None:
+        """The blocks of one size."""
+        return next((scale for scale in self.scales if scale.size == size), None)
+
+    @cached_property
+    def scouts(self) -> list[Scout]:
+        """The short fits that see y respond."""
+        return send_out(self.scales)
+
+    @cached_property
+    def slope_fit(self) -> SlopeFit | None:
+        """A fit with one slow pole, where u explains y's changes."""
+        return best_slope_fit(self.scales)
+
+    @property
+    def integration_slope(self) -> float | None:
+        """y's slope for one unit of u, if the plant integrates."""
+        return self.slope_fit.integration_slope if self.slope_fit else None
+
+    @cached_property
+    def laws(self) -> list[Law]:
+        """How u follows y, at each scale."""
+        return laws(self.scales)
 
 
 @dataclass(frozen=True)
@@ -31,6 +70,12 @@ class Evidence:
     white: Fit
     used: Fit
     candidate: bool
+    witnesses: Witnesses
+
+    @property
+    def block(self) -> int:
+        """The samples that one lag spans."""
+        return int(self.variables["block_size"])
 
     @cached_property
     def window(self) -> tuple[Floats, Floats]:
@@ -38,10 +83,21 @@ class Evidence:
         return self.used.window(self.variables["d"], self.variables["m"])
 
     @property
+    def peak(self) -> float:
+        """The value of the window's step response that is furthest from zero."""
+        return step_peak(self.window[0])
+
+    @property
     def unevenness(self) -> float:
         """How many times larger the taps' variance is than with a white input of the same power."""
         moments = self.plain.moments
         return self.plain.level * self.plain.inverse_trace / moments.lags * moments.spare / moments.rows
+
+
+def step_peak(taps: Floats) -> float:
+    """The step response's value that is furthest from zero."""
+    steps = np.cumsum(taps)
+    return float(steps[np.abs(steps).argmax()])
 
 
 def quadratic_spread(product: Floats) -> tuple[float, float]:

@@ -30,6 +30,10 @@ _ANSWER_TO_NOISE, _ANSWER_SHARE = 3, 0.05
 """y answers the floor if that explains this many times what chance would, with this share of the taps' energy."""
 _AT_REST = 30
 """An input that has made no real step for this many blocks is at rest."""
+_LITTLE_SLOW_POWER = 2.0
+"""An input has little slow power if the gain's variance is this many times what a white input would leave."""
+_GAIN_MISS = 0.1
+"""A gain that is off by this share of the step response's peak is wrong."""
 _RICHER = "Drive the plant with a richer input, such as random steps or noise"
 
 
@@ -88,6 +92,18 @@ def _is_few_tones(plain: Fit) -> bool:
     return bool(is_faint or taps[:-above] @ taps[:-above] < _ANSWER_SHARE * taps @ taps)
 
 
+def _hides_the_gain(evidence: Evidence) -> bool:
+    """Whether the input has next to nothing slow in it, and a fit with a slow pole finds another gain.
+
+    The taps can then lose a tail, and much of their gain with it, at no cost in the output.
+    """
+    plain = evidence.plain
+    if plain.level * float(np.sum(plain.root.sum(axis=1) ** 2)) < _LITTLE_SLOW_POWER * len(plain.taps):
+        return False
+    witness = evidence.witnesses.slope_fit
+    return witness is not None and witness.rejects(float(evidence.window[0].sum()), _GAIN_MISS * abs(evidence.peak))
+
+
 def _weakness(evidence: Evidence, responds: bool) -> str | None:
     if not evidence.plain.level:
         return f"The input has not moved in the rows fitted. {_RICHER}."
@@ -105,6 +121,11 @@ def _weakness(evidence: Evidence, responds: bool) -> str | None:
         return (
             f"The input is too weak at some frequencies to pin the taps down at this noise level. {_RICHER}, "
             "send more data, or raise decimate if the input is slow beside the sample rate."
+        )
+    if evidence.candidate and _hides_the_gain(evidence):
+        return (
+            "The input swings too fast to fix the gain, as an on/off controller's does. Hold it at one level for "
+            "longer, or move the setpoint. The process model needs less."
         )
     if (narrow or evidence.candidate) and evidence.unevenness > _UNEVEN and _is_few_tones(evidence.plain):
         return f"The input is a few tones, and whatever else is in it may be sensor noise. {_RICHER}."

@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
+from ..core.fit import Fit
 from ..results import StatusWarning
 from ..runtime import linalg
 from ..runtime.fields import P
@@ -27,25 +28,30 @@ def _past_then_input(lags: int) -> NDArray[np.intp]:
     return np.array([*range(1, lags + P), *range(lags + P + 1, lags + 2 * P + 1), 0])
 
 
-def feedback(evidence: Evidence) -> StatusWarning | None:
-    """Granger's test: warn if the past of y predicts u better than the past of u does alone."""
-    moments = evidence.plain.moments
+def feedback_strength(plain: Fit) -> float:
+    """Granger's test: how much better the past of y predicts u than the past of u does alone. From 1 on it is sure."""
+    moments = plain.moments
     order, spare = _past_then_input(moments.lags), moments.spare - 2 * P
     size = np.sqrt(moments.scatter.diagonal()[order])
-    if spare < _FEWEST_SPARE or not size.min() > 1e-100 or evidence.plain.is_exact:
-        return None
+    if spare < _FEWEST_SPARE or not size.min() > 1e-100 or plain.is_exact:
+        return 0.0
     matrix = moments.scatter.take(order, 0).take(order, 1)
     matrix /= size
     matrix /= size[:, None]
     last = linalg.factor(matrix, _RIDGE)[0][-1] ** 2
     gain = last[-P - 1 : -1].sum() / last[-1]
-    if gain < _LEAST_GAIN or spare * np.log1p(gain) < _CHANCE or last[-1] < _PREDICTABLE:
+    return 0.0 if gain < _LEAST_GAIN or last[-1] < _PREDICTABLE else float(spare * np.log1p(gain)) / _CHANCE
+
+
+def feedback(evidence: Evidence) -> StatusWarning | None:
+    """Warn if the past of y predicts u."""
+    if feedback_strength(evidence.plain) < 1:
         return None
     detail = (
         "The past of y predicts u, so a controller may be closing the loop, or u is measured with noise. "
         "Either biases the taps. Open the loop, or send an independent probing signal as u."
     )
-    if evidence.config.decimate > 1:
+    if evidence.block > 1:
         detail += " With decimate, an input that is held across blocks does this too, harmlessly."
     return StatusWarning(code="feedback", blocking=False, detail=detail)
 

@@ -7,6 +7,7 @@ import numpy as np
 from ..config import MAX_DECIMATE, MAX_LENGTH
 from ..results import StatusWarning
 from ..runtime.fields import Floats
+from . import scouts
 from .evidence import Evidence, quadratic_spread
 
 _END_PARTS, _EDGE_PARTS = 10, 20
@@ -20,6 +21,8 @@ _CLEAR_DEVIATIONS = 6
 _WINDOW_MARGINS, _UNWHITENED_MARGINS = (2.0, 0.0), (4.0, 1.0)
 """Deviations of noise that the end must exceed: at most refreshes, and when the criterion holds. Early on a false
 warning is the harm, and at the stop a false `converged` is."""
+_LEAST_TAIL = 0.1
+"""The scouts aren't asked where the taps leave under this share of what `epsilon` allows. Tones can mislead them."""
 _GUESS_PARTS = 16
 """The lags are cut into this many parts to see how the energy falls."""
 _FASTEST_FALL, _SLOWEST_FALL = 1e-6, 0.75
@@ -30,6 +33,13 @@ _LEAST_GROWTH, _BLIND_GROWTH = 1.5, 4.0
 """The advice is for at least so many times the lags, and for the second where the taps show no decay to go by."""
 _SHORT, _CHEAP = 128, 256
 """A max_length under the first is better lengthened than coarsened, up to the second. The cost grows as its square."""
+
+FIRST_FIT_FAILED = StatusWarning(
+    code="response_truncated",
+    blocking=True,
+    detail="The first fit soon stopped predicting y, so the run has begun again. Either the response outlasts the "
+    "lags, or the plant changed just then. Send more data.",
+)
 
 
 def _energy(evidence: Evidence, taps: Floats, start: int, stop: int) -> float:
@@ -69,26 +79,51 @@ def _lags_needed(evidence: Evidence) -> float:
     return _GUESS_MARGIN * (peak * step + math.log(_GUESS_DEPTH / evidence.config.epsilon) / rate)
 
 
-def response_truncated(evidence: Evidence) -> StatusWarning | None:
-    """Warn where the response is still alive at the last lags."""
-    config, lags = evidence.config, len(evidence.best)
-    if evidence.plain.is_exact:
-        return None
+def _is_cut(evidence: Evidence) -> bool:
+    """Whether the taps are still alive at the last lags."""
+    lags = len(evidence.best)
     reaches_end = evidence.variables["m"] >= lags - max(1, lags // _EDGE_PARTS)
-    cut = reaches_end and _runs_on(evidence, evidence.window[0], _WINDOW_MARGINS[evidence.candidate])
+    if reaches_end and _runs_on(evidence, evidence.window[0], _WINDOW_MARGINS[evidence.candidate]):
+        return True
     # Whitening absorbs a slow pole and bends the tail down to zero, so the unwhitened taps are tested too.
-    if not cut and evidence.white is not evidence.plain:
-        cut = _runs_on(evidence, evidence.plain.taps, _UNWHITENED_MARGINS[evidence.variables["criterion_holds"]])
-    if not cut:
-        return None
-    needed = max(_lags_needed(evidence), _LEAST_GROWTH * lags)
-    decimate = min(config.decimate * math.ceil(needed / lags), MAX_DECIMATE)
+    margin = _UNWHITENED_MARGINS[evidence.variables["criterion_holds"]]
+    return evidence.white is not evidence.plain and _runs_on(evidence, evidence.plain.taps, margin)
+
+
+def _lags_scouted(evidence: Evidence, share: float) -> float:
+    return scouts.response_length(evidence.witnesses.scouts, share * evidence.config.epsilon) / evidence.block
+
+
+def _advice(evidence: Evidence, needed: float) -> StatusWarning:
+    lags = len(evidence.best)
+    detail = f"The response has not died out by the last of the {lags} lags. "
+    if evidence.config.decimate == "auto":
+        detail += "The blocks will be made longer once there are samples enough. Send more data."
+        return StatusWarning(code="response_truncated", blocking=True, detail=detail)
+    decimate = min(evidence.block * math.ceil(needed / lags), MAX_DECIMATE)
     longer = f"max_length {math.ceil(needed)}" if needed <= MAX_LENGTH else "a larger max_length as well"
     suggestion = {"max_length": math.ceil(needed)} if lags < _SHORT and needed <= _CHEAP else {"decimate": decimate}
-    return StatusWarning(
-        code="response_truncated",
-        blocking=True,
-        detail=f"The response has not died out by the last of the {lags} lags. Try decimate {decimate}, or {longer}. "
-        "A plant that integrates never dies out: send the differences of its y.",
-        suggestion=dict(suggestion),
-    )
+    detail += f'Try decimate {decimate}, or {longer}. With decimate "auto", Lagwatch finds the block size itself.'
+    return StatusWarning(code="response_truncated", blocking=True, detail=detail, suggestion=dict(suggestion))
+
+
+def response_truncated(evidence: Evidence, *, responds: bool) -> StatusWarning | None:
+    """Warn where the response outlasts the lags, as the taps or the scouts show it."""
+    lags, plain = len(evidence.best), evidence.plain
+    if plain.is_exact or plain.is_singular:
+        return None
+    is_cut = responds and _is_cut(evidence)
+    has_room_for_a_tail = plain.rss > _LEAST_TAIL * evidence.config.epsilon * plain.total
+    if not is_cut and (evidence.variables["converged_at"] or not has_room_for_a_tail):
+        return None
+    if (slope := evidence.witnesses.integration_slope) is not None:
+        return StatusWarning(
+            code="response_truncated",
+            blocking=True,
+            detail=f"The plant integrates, or is slower than this record is long: y keeps moving by {slope:.3g} a "
+            "sample for one unit of u. Taps can't hold that, and there is no final gain. The process model can.",
+        )
+    if not is_cut and _lags_scouted(evidence, 1.0) <= lags:
+        return None
+    scouted = _GUESS_MARGIN * _lags_scouted(evidence, 1 / _GUESS_DEPTH)
+    return _advice(evidence, max(_lags_needed(evidence) if is_cut else 0, scouted, _LEAST_GROWTH * lags))

@@ -54,6 +54,16 @@ def was_just_blocked(state: State) -> bool:
     return bool(not v["converged_at"] and upset and v["rows"] - upset < len(state.least_rss) + watch.SETTLING_ROWS)
 
 
+def announces_change(state: State, config: Config) -> bool:
+    """Whether a change is news: the run has converged, or has had a model for long enough to be believed.
+
+    A run's first fits can miss a slow tail, which then looks like a change. Under "auto" every fit is only a try.
+    """
+    v = state.variables[0]
+    is_young = v["rows"] - state.settings[0]["rows_to_estimate"] < config.max_length + watch.SETTLING_ROWS
+    return bool(v["converged_at"] or not (config.decimate == "auto" or is_young or was_just_blocked(state)))
+
+
 def is_candidate(state: State, config: Config) -> bool:
     """Whether the run converges here unless a guard objects."""
     v = state.variables[0]
@@ -62,7 +72,8 @@ def is_candidate(state: State, config: Config) -> bool:
 
 def converges(v: Record, warnings: list[StatusWarning]) -> bool:
     """Whether a candidate converges: no warning blocks it, and no change is under way."""
-    return not (any(one.blocking for one in warnings) or v["alarmed"] or watch.suspicion(v) >= _CHANGE_UNDER_WAY)
+    is_unsettled = v["replaying"] or v["alarmed"] or watch.suspicion(v) >= _CHANGE_UNDER_WAY
+    return not (any(one.blocking for one in warnings) or is_unsettled)
 
 
 def note_review(v: Record, warnings: list[StatusWarning], *, responds: bool) -> None:

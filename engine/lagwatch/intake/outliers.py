@@ -5,7 +5,7 @@ from ..runtime.jit import inner
 
 
 class Stream(StreamFields):
-    outliers = 0  # values of y that were left out
+    outliers = 0  # samples with a value that was left out
 
 
 class Run(RunFields):
@@ -20,6 +20,12 @@ def count(v: Record) -> None:
 
 
 @inner
+def count_certain(v: Record) -> None:
+    """Count a value that no change of the plant could explain."""
+    v.outliers += 1
+
+
+@inner
 def confirm(v: Record) -> None:
     """The suspects were outliers."""
     v.suspect_outliers = 0
@@ -30,3 +36,8 @@ def withdraw(v: Record) -> None:
     """The suspects were the plant's own doing."""
     v.outliers -= v.suspect_outliers
     v.suspect_outliers = 0
+
+
+def set_count(v: Record, total: int) -> None:
+    """Put the count back, after old samples have been taken again."""
+    v["outliers"], v["suspect_outliers"] = total, 0

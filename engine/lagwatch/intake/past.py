@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..config import LONGEST_FILL
-from ..runtime.fields import Array, Floats, Index, P, RunFields, State, StreamFields
+from ..runtime.fields import Array, Floats, Index, P, Record, RunFields, State, StreamFields
 from ..runtime.jit import inner
 from ..runtime.lanes import LANES, load, store
 
@@ -99,6 +99,11 @@ def _fill(s: State, age: int, mean: float) -> None:
     s.fill_variance[age] = max(work[matrix + target * _SPAN + target], 1e-300)
 
 
+def start_unknown(state: State) -> None:
+    """Take nothing for known about the past, whatever the setting `start` says."""
+    state.variables[0]["past_is_given"] = 1
+
+
 def start_from_zeros(state: State) -> None:
     """Take the zeros that a new state holds for its known past."""
     v = state.variables[0]
@@ -114,6 +119,12 @@ def rest_at(s: State, u: float, y: float) -> None:
     if not math.isnan(y):
         _spread(s.y, y)
         v.y_seen, v.y_known = 1, P + 1
+
+
+@inner
+def distrust_input(v: Record) -> None:
+    """What u has been is in doubt, so collect the lags afresh."""
+    v.u_known, v.u_gap = 0, LONGEST_FILL + 1
 
 
 @inner

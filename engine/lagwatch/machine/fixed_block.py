@@ -11,15 +11,17 @@ from ..core.delay import estimate_of
 from ..errors import WarmingUpError
 from ..guards import drift, verdicts
 from ..guards.counters import stream_warnings
+from ..guards.evidence import Witnesses
 from ..guards.review import DATA_FAULTS
-from ..intake import stream
+from ..guards.truncation import FIRST_FIT_FAILED
+from ..intake import recent, stream
 from ..results import Convergence, Event, Model, Status, StatusWarning
 from ..runtime import codec
 from ..runtime.fields import Floats, State
 from .loop import advance
 from .refresh import refresh
 from .rows import ALARM, DONE
-from .state import duplicate, lasting_part, new_state, restart, restore
+from .state import duplicate, lasting_part, new_state, restart
 
 NO_TRACE = np.empty((0, 3))
 
@@ -41,14 +43,12 @@ class FixedBlockIdentifier:
         return cls(config, state, codec.Snapshot(*lasting_part(state), [], None))
 
     @classmethod
-    def from_bytes(cls, data: bytes) -> Self:
-        """Restore the snapshot, rebuild its lattice, and take the journal's samples again."""
-        with codec.decoded(data) as (config, snapshot, journal):
-            stream.check_journal(journal)
-            machine = cls(config, restore(config, snapshot), snapshot)
+    def restored(cls, config: Config, state: State, snapshot: codec.Snapshot, journal: Floats) -> Self:
+        """Rebuild the lattice of a state at its snapshot, and take the journal's samples again."""
+        machine = cls(config, state, snapshot)
         if machine.count("has_estimate"):
-            lattice.rebuild(machine.state, scatter.settle(machine.state))
-            criterion.choose(machine.state)
+            lattice.rebuild(state, scatter.settle(state))
+            criterion.choose(state)
         machine.take(journal)
         return machine
 
@@ -79,7 +79,8 @@ class FixedBlockIdentifier:
         estimate = estimate_of(self.state, self.config) if v["has_estimate"] else None
         return Status(
             state="converged" if v["converged_at"] else "estimating" if estimate else "warming_up",
-            **{name: int(v[name]) for name in ("run", "samples", "rows", "missing", "outliers")},
+            **{name: int(v[name]) for name in ("run", "samples", "rows", "missing", "outliers", "frozen")},
+            block=int(v["block_size"]),
             samples_needed=0 if estimate else self._samples_needed(),
             converged_at=int(v["converged_at"]) or None,
             config=self.config,
@@ -98,16 +99,26 @@ class FixedBlockIdentifier:
 
     def _pause(self, *, alarm: bool) -> list[Event]:
         """Do what the loop stopped for, and take a snapshot."""
+        events = self._act(Witnesses(self.state), alarm=alarm)
+        arrays = self.snapshot.arrays
+        kept = {"baseline": arrays.get("baseline", arrays["scatter"])} if drift.keeps_baseline(self.state) else {}
+        variables, arrays = lasting_part(self.state)
+        self.snapshot = self.snapshot._replace(variables=variables, arrays=kept | arrays)
+        stream.empty_journal(self.state)
+        return events
+
+    def _act(self, witnesses: Witnesses, *, alarm: bool) -> list[Event]:
+        """Refresh, and act on the verdicts. The warnings and the last convergence go into the snapshot."""
         state, v, before = self.state, self.state.variables[0], self.snapshot
         baseline = before.arrays.get("baseline", before.arrays["scatter"])
         warnings, last, candidate = before.warnings, before.last_converged, False
         events: list[Event] = []
         if refreshed := verdicts.needs_refresh(state, self.config, alarm=alarm):
-            warnings, candidate = refresh(state, self.config)
+            warnings, candidate = refresh(state, self.config, witnesses)
         else:
             scatter.settle(state)
         if verdicts.has_changed(state, baseline, alarm=alarm, refreshed=refreshed):
-            if not verdicts.was_just_blocked(state):
+            if verdicts.announces_change(state, self.config):
                 verdicts.note_change(v)
                 events.append(Event(type="changed", **dict(self._here())))
             if verdicts.restarts(self.config):
@@ -116,18 +127,20 @@ class FixedBlockIdentifier:
             verdicts.note_convergence(v)
             last = self._here()
             events.append(Event(type="converged", **dict(last)))
-        kept = {"baseline": baseline} if drift.keeps_baseline(state) else {}
-        variables, arrays = lasting_part(state)
-        self.snapshot = codec.Snapshot(variables, kept | arrays, warnings, last)
-        stream.empty_journal(state)
+        self.snapshot = before._replace(warnings=warnings, last_converged=last)
         return events
 
     def _restart(self, warnings: list[StatusWarning], *, announced: bool) -> list[StatusWarning]:
         """Shed the run's rows, and return the warnings that still stand. Only an announced change begins a new run."""
         verdicts.number_run(self.state.variables[0], self.count("run") + announced)
         restart(self.state, self.config)
+        if announced:
+            recent.forget(self.state)
+        lasting = [one for one in warnings if one.code == "nonlinear"]
+        if announced:
+            return lasting
         # Until there are rows to judge by, whatever blocked the old ones is the best word on the data.
-        return [] if announced else [warning for warning in warnings if warning.code in DATA_FAULTS]
+        return ([one for one in warnings if one.code in DATA_FAULTS] or [FIRST_FIT_FAILED]) + lasting
 
     def _here(self) -> Convergence:
         """The run, the sample and the estimate, as an event carries them."""
@@ -138,7 +151,7 @@ class FixedBlockIdentifier:
         config, v = self.config, self.state.variables[0]
         rows, extra = int(self.state.settings[0]["rows_to_estimate"] - v["rows"]), config.noise_reach
         if config.start == "steady" and not v["past_is_given"]:
-            blocks = rows - (config.decimate > 1)
+            blocks = rows - (self.count("block_size") > 1)
         else:
             blocks = rows + max(0, config.max_length + extra - 1 - int(v["u_known"]), extra - int(v["y_known"]))
-        return max(1, blocks * config.decimate - int(v["block_slots"] + v["held_count"]))
+        return max(1, blocks * self.count("block_size") - int(v["block_slots"] + v["held_count"]))

@@ -3,8 +3,8 @@
 from ..config import Config
 from ..core import criterion, lattice, scatter, whitening
 from ..core.fit import WHITE, Fit
-from ..guards import schedule, verdicts, watch
-from ..guards.evidence import Evidence
+from ..guards import control, schedule, verdicts, watch
+from ..guards.evidence import Evidence, Witnesses
 from ..guards.review import review
 from ..results import StatusWarning
 from ..runtime.fields import State
@@ -12,18 +12,21 @@ from ..runtime.linalg import one_thread
 from . import history
 
 
-def refresh(state: State, config: Config) -> tuple[list[StatusWarning], bool]:
+def refresh(state: State, config: Config, witnesses: Witnesses) -> tuple[list[StatusWarning], bool]:
     """Refresh a state that has rows enough. Return the warnings, and whether the run is a candidate to converge."""
     v = state.variables[0]
     is_first, criterion_held = not v["has_estimate"], bool(v["criterion_holds"])
     with one_thread():
-        plain = Fit(scatter.settle(state), WHITE)
-        white = whitening.whiten(plain)
+        plain, white = _fits(state, first_lag=0)
+        if control.first_lag(config, v, plain, white, witnesses):
+            plain, white = _fits(state, first_lag=1)
         used = white if config.whitens else plain
         _adopt(state, used, is_white=used is white)
         if is_first:
             watch.start(v)
-        evidence = Evidence(config, v, state.least_rss, plain, white, used, verdicts.is_candidate(state, config))
+        evidence = Evidence(
+            config, v, state.least_rss, plain, white, used, verdicts.is_candidate(state, config), witnesses
+        )
         warnings, responds = review(evidence)
         if any(warning.code == "response_truncated" for warning in warnings) and _whitening_misleads(evidence):
             _adopt(state, plain, is_white=False)
@@ -31,6 +34,13 @@ def refresh(state: State, config: Config) -> tuple[list[StatusWarning], bool]:
     verdicts.note_review(v, warnings, responds=responds)
     history.record(state)
     return warnings, evidence.candidate
+
+
+def _fits(state: State, *, first_lag: int) -> tuple[Fit, Fit]:
+    """The fits of all lags, to the rows as they came and to whitened ones."""
+    scatter.set_first_lag(state, first_lag)
+    plain = Fit(scatter.settle(state), WHITE)
+    return plain, whitening.whiten(plain)
 
 
 def _whitening_misleads(evidence: Evidence) -> bool:

@@ -7,29 +7,28 @@ import numpy as np
 
 from ..config import Config
 from ..core import criterion, lattice, scatter, whitening
-from ..guards import drift, schedule, spikes, verdicts, watch
-from ..intake import blocks, gate, outliers, past, stream
+from ..guards import control, drift, linearity, schedule, spikes, verdicts, watch
+from ..intake import blocks, frozen, gate, outliers, past, recent, stream
 from ..runtime.codec import Snapshot
 from ..runtime.fields import Array, Index, RunFields, State, StreamFields, UnsavedFields
 from ..runtime.lanes import aligned
 from ..runtime.settings import as_record, compiled_settings
-from . import history
+from . import history, loop
 
-PARTS = [stream, outliers, gate, blocks, past, scatter, whitening, lattice, criterion]
-PARTS += [spikes, watch, schedule, drift, verdicts, history]
+PARTS = [stream, outliers, gate, frozen, recent, blocks, past, scatter, whitening, lattice, criterion]
+PARTS += [spikes, watch, schedule, drift, control, linearity, verdicts, history, loop]
 """Every module that declares fields."""
 
 
-def _declared(*lifetimes: type) -> tuple[dict[str, Any], dict[str, Array]]:
+def _declared(*lifetimes: type, parts: list[Any] = PARTS) -> tuple[dict[str, Any], dict[str, Array]]:
     """The scalars and the arrays that the parts declare with these lifetimes."""
-    groups = [one for part in PARTS for one in vars(part).values() if getattr(one, "__base__", None) in lifetimes]
+    groups = [one for part in parts for one in vars(part).values() if getattr(one, "__base__", None) in lifetimes]
     fields = {name: field for group in groups for name, field in vars(group).items() if not name.startswith("_")}
     arrays = {name: field for name, field in fields.items() if isinstance(field, Array)}
     return {name: field for name, field in fields.items() if name not in arrays}, arrays
 
 
 _SCALARS, _ARRAYS = _declared(StreamFields, RunFields, UnsavedFields)
-_RUN_SCALARS, _RUN_ARRAYS = _declared(RunFields)
 _SAVED_ARRAYS = _declared(StreamFields, RunFields)[1]
 _STARTS = {name: 0 if isinstance(field, Index) else field for name, field in _SCALARS.items()}
 _VARIABLES = as_record(_STARTS)
@@ -40,9 +39,10 @@ Arrays = namedtuple("Arrays", ["settings", "variables", *_ARRAYS])  # type: igno
 
 def new_state(config: Config) -> State:
     """The state before the first sample."""
-    state = Arrays._make(
+    state: State = Arrays._make(
         [compiled_settings(config), _VARIABLES.copy(), *(one.start(config) for one in _ARRAYS.values())]
     )
+    state.variables[0]["block_size"] = config.least_block
     if config.start == "zero":
         past.start_from_zeros(state)
     return state
@@ -50,9 +50,22 @@ def new_state(config: Config) -> State:
 
 def restart(state: State, config: Config) -> None:
     """Forget the plant, and keep the sample count and the input's past."""
-    for name in _RUN_SCALARS:
+    _reset(state, config, *_declared(RunFields))
+
+
+def restart_past(state: State, config: Config, *, from_start: bool) -> None:
+    """Forget the past blocks. `start` says what came before them only if they will be taken again from the start."""
+    _reset(state, config, *_declared(StreamFields, parts=[past]))
+    if not from_start:
+        past.start_unknown(state)
+    elif config.start == "zero":
+        past.start_from_zeros(state)
+
+
+def _reset(state: State, config: Config, scalars: dict[str, Any], arrays: dict[str, Array]) -> None:
+    for name in scalars:
         state.variables[0][name] = _STARTS[name]
-    for name, field in _RUN_ARRAYS.items():
+    for name, field in arrays.items():
         getattr(state, name)[...] = field.start(config)
 
 

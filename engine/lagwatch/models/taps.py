@@ -32,7 +32,8 @@ def _frequency_response(taps: Floats, d: int, lag_time: float) -> FrequencyRespo
 def build_model(config: Config, state: State, estimate: Estimate) -> Model:
     """The model of a state that has an estimate. The state is left as it was."""
     v, lags, d, m = state.variables[0], config.max_length, estimate.d, estimate.m
-    lag_time = config.lag_seconds or float(config.decimate)
+    block = int(v["block_size"])
+    lag_time = config.seconds_in(block) or float(block)
     with linalg.one_thread():
         fit = Fit(scatter.settle(state, copy=True), state.ar[: v["ar_order"] + 1].copy())
         taps, _ = fit.window(d, m)
@@ -55,7 +56,8 @@ def build_model(config: Config, state: State, estimate: Estimate) -> Model:
             offset=float(state.mean[lags + P] - taps @ state.mean[:lags]),
             gain=float(taps.sum()),
             gain_std=math.sqrt(unit) * float(np.linalg.norm(root.sum(axis=1))),
-            lag_seconds=config.lag_seconds,
+            lag_seconds=config.seconds_in(block),
+            block=block,
             smooth=Taps(taps=smooth.tolist(), std=smooth_std.tolist()),
             noise=Noise(variance=estimate.noise_variance, ar=fit.ar.tolist()),
             step_response=np.cumsum(taps).tolist(),

@@ -44,11 +44,12 @@ def as_record(values: dict[str, float]) -> NDArray[Any]:
 
 def compiled_settings(config: Config) -> NDArray[Any]:
     """The record `c`. Its fields have the meanings that `Config` gives, unless they say otherwise here."""
-    as_given = ("decimate", "offset", "epsilon", "alpha", "beta", "forgetting")
+    as_given = ("offset", "epsilon", "alpha", "beta", "forgetting")
     values: dict[str, float] = {name: getattr(config, name) for name in as_given}
     values["u_min"], values["u_max"] = config.u_range or (-math.inf, math.inf)
     values["y_min"], values["y_max"] = config.y_range or (-math.inf, math.inf)
     values |= {
+        "unit": config.least_block,
         "lags": config.max_length,
         "noise_reach": config.noise_reach,
         "start": ("running", "steady", "zero").index(config.start),

@@ -35,12 +35,14 @@ _READING: dict[str, tuple[Any, str | None, str]] = {
 _LIMITS = tuple[float, float]
 _SETTING_TYPES: dict[str, tuple[Any, str]] = {
     "noise_variance": (str, "V|MIN,MAX[,STEP_DB]"),
+    "decimate": (str, "NUMBER|auto"),
     "sample_period": (float, "SECONDS"),
     "u_range": (_LIMITS, "LOW HIGH"),
     "y_range": (_LIMITS, "LOW HIGH"),
 }
 _SETTING_HELP = {
     "max_length": "M: lags 0 to M - 1 are searched. [default: 128, or less for a short file]",
+    "decimate": "Samples averaged into one lag, or auto. [default: 1, or auto where 1 gives no sound answer]",
     "sample_period": "Seconds between samples. [default: from the file's stamps]",
     "noise_variance": "Give the noise variance, or a range to search. Either implies white noise. [default: estimated]",
 }
@@ -67,6 +69,8 @@ def file_flags(command: Callable[..., None]) -> Callable[..., None]:
         )
         if "noise_variance" in settings:
             settings["noise_variance"] = _variance(settings["noise_variance"])
+        if "decimate" in settings:
+            settings["decimate"] = _block_size(settings["decimate"])
         try:
             command(**values, reading=reading, settings=settings)
         except ValidationError as error:
@@ -107,6 +111,13 @@ def _variance(text: str) -> float | dict[str, float]:
         return dict(zip(("min", "max", "step_db")[: len(numbers)], numbers, strict=True))
     except ValueError:
         raise Failure(f"--noise-variance takes a number, MIN,MAX or MIN,MAX,STEP_DB, not {text!r}") from None
+
+
+def _block_size(text: str) -> int | str:
+    try:
+        return text if text == "auto" else int(text)
+    except ValueError:
+        raise Failure(f"--decimate takes a whole number or auto, not {text!r}") from None
 
 
 def _explain(error: ValidationError) -> str:

@@ -2,18 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import Any
-
-import numpy as np
 
 from lagwatch import Config, Event, Identifier, Model, Status, Trace
 
 from ..fitting import fit_settings
 from ..readers import Batch
+from ..trial import better_block, feed
 from .progress import progress
-
-_CHUNK = 2048  # samples between looks at the progress bar and at Ctrl-C
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,6 +26,9 @@ class Outcome:
 def identify_batch(batch: Batch, given: Mapping[str, Any]) -> Outcome:
     """Identify the plant behind a file, with the settings that were given and the rest fitted to it."""
     config, batch, notes = fit_settings(batch, given)
+    if "decimate" not in given and better_block(config, batch):
+        config = config.model_copy(update={"decimate": "auto"})
+        notes.append("Single samples give no sound answer, so --decimate auto was used.")
     plant, events = _feed(config, batch)
     if "on_change" not in given and plant.run > 1 and plant.status().state == "warming_up":
         notes.append("Too few samples follow the last change for a new run, so --on-change report was used.")
@@ -45,13 +44,5 @@ def identify_batch(batch: Batch, given: Mapping[str, Any]) -> Outcome:
 
 
 def _feed(config: Config, batch: Batch) -> tuple[Identifier, list[Event]]:
-    plant, events = Identifier(config), []
-    seq = np.arange(len(batch)) if batch.seq is None else batch.seq
-    edges = np.union1d(np.flatnonzero(np.diff(seq) > 1) + 1, [*range(0, len(batch), _CHUNK), len(batch)])
     with progress("Identifying", len(batch)) as report:
-        for first, end in pairwise(edges.tolist()):
-            if hole := int(seq[first]) - plant.samples:
-                events += plant.skip(hole)
-            events += plant.update(batch.u[first:end], batch.y[first:end])
-            report(end)
-    return plant, events
+        return feed(config, batch, report)

@@ -59,6 +59,8 @@ def _facts(status: Status, model: Model | None) -> Iterator[tuple[str, str]]:
         delay = estimate.delay
         spread = f"; 95% within lags {delay.low} to {delay.high}" if delay.low != delay.high else ""
         yield "delay", f"{_delay(delay)}, with probability {delay.probability:.2f}{spread}"
+        if status.block > 1:
+            yield "block", f"one lag is the mean of {status.block:,} samples"
         yield "window", f"lags {estimate.d} to {estimate.m - 1} (d = {estimate.d}, m = {estimate.m})"
         if model is not None:
             yield "gain", f"{model.gain:.4g} +/- {model.gain_std:.2g}"
@@ -67,8 +69,9 @@ def _facts(status: Status, model: Model | None) -> Iterator[tuple[str, str]]:
     for mode in model.modes if model else ():
         damping = f"damping {100 * mode.damping_ratio:.1f}% +/- {100 * mode.damping_std:.2g}"
         yield "mode", f"{mode.frequency_hz:.4g} +/- {mode.frequency_std:.2g} {unit}, {damping}"
-    if status.missing or status.outliers:
-        yield "left out", f"{status.missing:,} missing, {count(status.outliers, 'outlier')}"
+    if status.missing or status.outliers or status.frozen:
+        frozen = f", {status.frozen:,} frozen" if status.frozen else ""
+        yield "left out", f"{status.missing:,} missing, {count(status.outliers, 'outlier')}{frozen}"
     if (last := status.last_converged) is not None and last.run != status.run:
         yield "earlier", event_line("converged", last.run, last.sample, last.estimate)
 

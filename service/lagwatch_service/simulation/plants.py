@@ -76,6 +76,20 @@ def simulate(
     return u[lead:], y[lead:], clean[lead:]
 
 
+def prompt_plant(rng: Generator, count: int) -> tuple[Floats, Floats]:
+    """u and y of a plant that answers at lag 0: a short random filter half the time, and mostly a coloured input."""
+    kind = rng.integers(4)
+    taps = rng.normal(size=rng.integers(1, 9)) if kind < 2 else random_plant(rng, 0)[0][:24]
+    if kind == 3:
+        taps = rng.normal(size=20) * 0.8 ** np.arange(20)
+    u = lfilter([1], [1, -rng.uniform(0, 0.95)], rng.normal(size=count + 200))
+    if rng.random() < 0.25:
+        u = make_input(rng, rng.choice(INPUTS), count + 200)
+    y = lfilter(taps, 1, u)
+    y += y.std() * 10 ** (-rng.uniform(25, 45) / 20) * make_noise(rng, rng.choice(NOISES), len(y))
+    return u[200:], y[200:]
+
+
 def hopeless(rng: Generator, count: int, snr_db: float = 25) -> dict[str, tuple[Floats, Floats, str]]:
     """Data that must never converge: {name: (u, y, the warning that names the cause)}."""
     n = np.arange(-1000, count)

@@ -1,11 +1,13 @@
 """Put a whole file's samples on an even grid."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from ..batch import MAX_SEQ, Batch, Floats, Ints, ReadError
 from ..phrases import plural
+from .copies import at_stored_pace, without_copies
 from .repeats import same_as_before
 from .spacing import find_spacing, slope, slots_of, usual_step
 
@@ -17,7 +19,8 @@ def regularize(batch: Batch, period: float | None = None) -> tuple[Batch, float 
     """Return the samples in order on an even grid, with no stamps, and the grid's period in seconds.
 
     Holes show as jumps in `seq`, which counts from 0; it is None where the batch had none and there is no hole.
-    Values change only where the stamps are too uneven for any grid. The notes say what was done.
+    Rows that are there twice, and values that were fetched more often than stored, are dropped. Values change only
+    where the stamps are too uneven for any grid. The notes say what was done.
 
     Args:
         batch: a whole file. Its `seq`, if it has one, rules over its stamps.
@@ -30,14 +33,24 @@ def regularize(batch: Batch, period: float | None = None) -> tuple[Batch, float 
         raise ReadError(f"the sample period must be a number of seconds above 0, not {period}")
     if batch.seq is not None and len(batch):
         return _by_seq(batch, batch.seq, period)
-    if batch.t is None or len(batch) < 2:
+    if len(batch) < 2:
         return Batch(batch.u, batch.y, notes=batch.notes), period
+    batch = without_copies(batch)
+    even, found = (batch, None) if batch.t is None else _by_stamps(batch, batch.t, period)
+    stored, chosen = at_stored_pace(even, found, period)
+    if stored is even and period and found and abs(found / period - 1) > 0.05:
+        note = f"The stamps are {found:.6g} s apart, but the given period of {period:.6g} s was used."
+        stored = replace(even, notes=(*even.notes, note))
+    return stored, chosen
 
+
+def _by_stamps(batch: Batch, stamps: Floats, period: float | None) -> tuple[Batch, float | None]:
+    """Place rows by their stamps. Return them with the period that the stamps show."""
     notes = list(batch.notes)
-    if not (finite := np.isfinite(batch.t)).all():
+    if not (finite := np.isfinite(stamps)).all():
         raise ReadError(f"row {finite.argmin() + 1} of the data has no time; give every row one", option="t")
-    order = _forwards(batch.t, "t", notes)
-    u, y, t = (np.ascontiguousarray(column[order]) for column in (batch.u, batch.y, batch.t))
+    order = _forwards(stamps, "t", notes)
+    u, y, t = (np.ascontiguousarray(column[order]) for column in (batch.u, batch.y, stamps))
     if t[0] == t[-1]:
         notes.append("Every row has the same stamp, so the rows were taken in order.")
         return Batch(u, y, notes=tuple(notes)), period
@@ -48,8 +61,6 @@ def regularize(batch: Batch, period: float | None = None) -> tuple[Batch, float 
     spacing = find_spacing(t, period)
     if spacing is None:
         return _resample(u, y, t, period, notes)
-    if period is not None and abs(spacing.period / period - 1) > 0.05:
-        notes.append(f"The stamps are {spacing.period:.6g} s apart, but the given period of {period:.6g} s was used.")
     if spacing.coarse:
         notes.append("The stamps are coarser than the sampling, so rows that share one were taken as evenly spaced.")
     elif shared := int(np.count_nonzero(np.diff(t) == 0)):
@@ -58,7 +69,7 @@ def regularize(batch: Batch, period: float | None = None) -> tuple[Batch, float 
     if steps.sum(dtype=np.float64) > MAX_SEQ:
         raise _too_wide(t)
     seq = slots_of(steps)
-    return Batch(u, y, None, seq if _note_holes(seq, notes) else None, tuple(notes)), period or spacing.period
+    return Batch(u, y, None, seq if _note_holes(seq, notes) else None, tuple(notes)), spacing.period
 
 
 def _too_wide(t: Floats) -> ReadError:

@@ -14,7 +14,7 @@ from ...batch import ReadError
 from ...phrases import plural, quote
 from ..options import ReadOptions
 from .cells import ENOUGH_ROWS, HEAD_ROWS, HEAD_SIZE, VALUES, Kind, Row, Source, is_blank, kind_of
-from .names import is_time_name, is_unit, names_both
+from .names import is_time_name, is_unit, loop_columns, names_both
 
 
 @dataclass(frozen=True, slots=True)
@@ -65,6 +65,8 @@ def find_layout(source: Source, options: ReadOptions) -> Layout:
     typical = _typical(lines)
     blanks = source.separator == " "
     header = _named_header(lines, typical, blanks, options)
+    tags = None if blanks else _tag_header(lines, typical)
+    header = header or tags
     if header is None and typical is not None:
         start = _first_data(lines, typical)
         header = _header_above([line for line in lines if line.number < start], typical, blanks)
@@ -77,10 +79,11 @@ def find_layout(source: Source, options: ReadOptions) -> Layout:
         start = header.number + 1
         for line in lines:
             if line.number >= start:
-                if not _is_units(line, typical) and not _is_rule(line):
+                is_units = _is_units(line, typical)
+                if not (is_units or _is_rule(line) or (tags and line.words > 1 and not line.values)):
                     break
                 source.notes.append(f"{source.noun.capitalize()} {line.number} was taken as part of the header.")
-                units, start = units or ([] if _is_rule(line) else line.cells), line.number + 1
+                units, start = units or (line.cells if is_units and not _is_rule(line) else []), line.number + 1
     if skipped := sum(line.number < (header.number if header else start) for line in lines):
         source.notes.append(f"Skipped {plural(skipped, source.noun)} above the table.")
 
@@ -150,6 +153,12 @@ def _named_header(lines: list[_Line], typical: _Line | None, blanks: bool, optio
         elif header is not None and line.values:
             break
     return header
+
+
+def _tag_header(lines: list[_Line], typical: _Line | None) -> _Line | None:
+    """Return the first row above the data that has a loop's tags. Rows that describe them may follow it."""
+    above = [line for line in lines if typical and line.number < typical.number and not line.values]
+    return next((line for line in above if loop_columns(line.cells)), None)
 
 
 def _first_data(lines: list[_Line], typical: _Line) -> int:

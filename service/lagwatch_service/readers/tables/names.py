@@ -11,6 +11,8 @@ LIKELY_NAMES = {
     "y": re.compile(r"(?:[uvy][ _(]?)?out\)?|.*\b(?:output|ausgang|sortie|salida|uscita)\b.*"),
 }
 """Names that only settle which of two columns is which."""
+_LOOP_TAGS = {"u": re.compile(r"(?:.*[._:/ ])?(?:mv|op|co)"), "y": re.compile(r"(?:.*[._:/ ])?pv")}
+"""How control systems end the tags of a controller's output and its measurement."""
 COUNTER_NAME = re.compile(r"|#|[ikn]|id|idx|index|n[or]\.?|record|row|sample(?:s| ?n[or]\.?| ?number)?|unnamed: [\d.]+")
 
 _SECONDS = {
@@ -86,7 +88,14 @@ def find_name(names: list[str], wanted: str) -> list[int]:
         [i for i, name in enumerate(names) if name.strip() == wanted.strip()]
         or [i for i, name in enumerate(names) if fold(name).replace(" ", "") == folded.replace(" ", "")]
         or [i for i, name in enumerate(names) if split_unit(name)[0] == folded]
+        or [i for i, name in enumerate(names) if fold(name).endswith("." + folded.removeprefix("."))]
     )
+
+
+def loop_columns(names: list[str]) -> tuple[int, int] | None:
+    """Return the columns of u and y, if the names are the tags of just one control loop."""
+    u, y = ([i for i, name in enumerate(names) if _LOOP_TAGS[role].fullmatch(split_unit(name)[0])] for role in "uy")
+    return (u[0], y[0]) if len(u) == len(y) == 1 else None
 
 
 def names_both(cells: list[str], options: ReadOptions) -> bool:

@@ -8,7 +8,17 @@ from ...phrases import listing, quote
 from ..options import ReadOptions
 from .cells import ENOUGH_ROWS, STAMPS, Kind, is_blank, kind_of
 from .layout import Layout
-from .names import COUNTER_NAME, DEFAULT_NAMES, LIKELY_NAMES, find_name, fold, is_time_name, split_unit, time_unit
+from .names import (
+    COUNTER_NAME,
+    DEFAULT_NAMES,
+    LIKELY_NAMES,
+    find_name,
+    fold,
+    is_time_name,
+    loop_columns,
+    split_unit,
+    time_unit,
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,6 +55,7 @@ class _Chooser:
         for role in ("u", "y", "seq"):
             if role not in self.taken:
                 self._take_named(role)
+        self._take_loop()
         times = self._time_columns()
         if "t" not in ignored:
             self._take_time(times)
@@ -100,6 +111,13 @@ class _Chooser:
             if found:
                 self.taken[role] = found[0]
                 return
+
+    def _take_loop(self) -> None:
+        pair = loop_columns(self.layout.names)
+        if pair and not {"u", "y"} & self.taken.keys() and set(pair) <= set(self._free()):
+            self.taken["u"], self.taken["y"] = pair
+            u, y = map(self.layout.label, pair)
+            self.notes.append(f"Took the controller's output, column {u}, as u, and column {y} as y.")
 
     def _time_columns(self) -> list[int]:
         """Return the free columns that are named like stamps or hold dates, leaving out a temperature named T."""
