@@ -41,4 +41,5 @@ def better_block(config: Config, batch: Batch) -> int | None:
         return None
     searched = _tried(config, batch, "auto")
     is_cut = any(warning.code == "response_truncated" for warning in single.warnings)
-    return searched.block if searched.block > 1 and (searched.state == "converged" or is_cut) else None
+    is_better = searched.state == "converged" or (is_cut and searched.state == "estimating")
+    return searched.block if searched.block > 1 and is_better else None

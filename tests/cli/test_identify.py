@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from lagwatch import Config, Identifier
-from lagwatch_service.simulation import PLANTS, Sensor
+from lagwatch_service.simulation import PLANTS, Sensor, loops
 from tests.measured import measured
 
 U, Y = Sensor(PLANTS["system2"], seed=2).read(3000)
@@ -61,11 +61,18 @@ def test_a_change_at_the_end_still_gives_an_answer(lagwatch, table):
 
 def test_a_warning_gives_the_flags_to_try(lagwatch, table):
     path = table(u=U, y=Y)
-    run = lagwatch("identify", path, "--max-length", 24)
+    run = lagwatch("identify", path, "--max-length", 24, "--decimate", 1)
     assert (run.code, "not converged" in run.out, "response_truncated" in run.out) == (0, True, True)
     flags = run.out.partition("Try: ")[2].splitlines()[0].split()
     again = lagwatch("identify", path, "--max-length", 24, *flags)
     assert (again.code, "delay" in again.out, "response_truncated" in again.out) == (0, True, False)
+
+
+def test_a_slow_file_gets_its_block_size_and_a_note(lagwatch, table):
+    u, y = loops.in_manual(np.random.default_rng(0), loops.Process(2, 100, 0, 40), 6000)
+    run = lagwatch("identify", table(u=u, y=y), "--json")
+    assert (run.json["status"]["state"], run.json["status"]["config"]["decimate"]) == ("converged", "auto")
+    assert (run.json["model"]["gain"], "--decimate auto was used" in run.err) == (pytest.approx(2, rel=0.1), True)
 
 
 def test_progress_goes_to_stderr(lagwatch, table, monkeypatch):

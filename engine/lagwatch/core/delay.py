@@ -6,6 +6,8 @@ is weighed by its evidence, and the weights are summed by first lag.
 
 import math
 
+import numpy as np
+
 from ..config import Config
 from ..intake.frozen import is_stale
 from ..results import Delay, Estimate
@@ -19,35 +21,44 @@ _NEGLIGIBLE = -30
 """Windows with a log weight this far below the best are skipped. All of them together hold under 1e-7 of the total."""
 _PRIOR_TAPS = 8
 """A tap's prior variance is the signal's power shared among this many taps. That sets what a further tap costs."""
-_ROWS_OF_EVIDENCE, _STRAY_LAGS = 400.0, 3
-"""A first tap is stray if so many rows wouldn't show it, and would put the delay over so many lags later."""
+_RISEN, _STRAY_SHARE, _STRAY_LAGS = 0.1, 0.05, 2
+"""The response has risen at the first share of its peak. What comes over so many lags before that rise begins, and
+stays under the second share, is stray."""
 
 
 @entry
-def _find_delay(s: State, posterior: Floats, most_rows: float) -> tuple[int, float, int, int]:
+def _find_delay(s: State, posterior: Floats, earliest: int) -> tuple[int, float, int, int]:
     """The delay's mode, the mode's probability, and the shortest span around it that holds 95%.
 
     A window's log weight is -RSS / (2 s2) - (k / 2) log(N max(1, snr / 8)), and `posterior` gets the sum by start.
-    The rows count as `most_rows` at most.
+    Windows that start before `earliest` have none.
     """
     v, lags = s.variables[0], len(s.least_rss)
     n, scale = v.effective_rows, v.decay_sum / v.decay_squares
     # A given variance that is too small would make the posterior overconfident.
     noise = v.residual_variance if v.variance_rejected or len(s.variances) != 1 else v.noise_variance
-    slope = scale / (2 * noise) * min(1.0, most_rows / n)
+    slope = scale / (2 * noise)
     penalty = math.log(n * max(1.0, (v.y_energy * scale / (n * noise) - 1) / _PRIOR_TAPS)) / 2
     top = 0
     for stage in range(lags):
         posterior[stage] = 0.0
         if (s.least_rss[top] - s.least_rss[stage]) * slope > (stage - top) * penalty:
             top = stage
+    least, end = s.least_rss[top], 0
+    if earliest:
+        least = math.inf
+        for stage in range(lags - earliest):
+            end += BLOCK * blocks_in(lags, stage)
+            for d in range(earliest, lags - stage):
+                if (least - s.cells[cell_at(end, d) + RSS]) * slope > (stage - top) * penalty:
+                    least, top = s.cells[cell_at(end, d) + RSS], stage
     end, total = 0, 0.0
     for stage in range(lags):
         end += BLOCK * blocks_in(lags, stage)
-        if (s.least_rss[top] - s.least_rss[stage]) * slope - (stage - top) * penalty < _NEGLIGIBLE:
+        if (least - s.least_rss[stage]) * slope - (stage - top) * penalty < _NEGLIGIBLE:
             continue
-        for d in range(lags - stage):
-            log_weight = (s.least_rss[top] - s.cells[cell_at(end, d) + RSS]) * slope - (stage - top) * penalty
+        for d in range(earliest, lags - stage):
+            log_weight = (least - s.cells[cell_at(end, d) + RSS]) * slope - (stage - top) * penalty
             if log_weight >= _NEGLIGIBLE:
                 weight = math.exp(log_weight)
                 posterior[d] += weight
@@ -73,11 +84,16 @@ def _delay(state: State) -> tuple[int, float, int, int]:
     Averaging into blocks, or holding a stale y, makes small errors that repeat, and so don't average away as noise
     does. Given rows enough, some early tap will explain a part of them.
     """
-    v, found = state.variables[0], _find_delay(state, state.work, math.inf)
-    if (v["block_size"] > 1 or is_stale(v)) and v["effective_rows"] > _ROWS_OF_EVIDENCE:
-        cautious = _find_delay(state, state.work, _ROWS_OF_EVIDENCE)
-        if cautious[2] > found[3] + _STRAY_LAGS:
-            return cautious
+    v, found = state.variables[0], _find_delay(state, state.work, 0)
+    if v["block_size"] == 1 and not is_stale(v):
+        return found
+    taps = state.taps[: v["m"]]
+    steps = np.abs(np.cumsum(taps))
+    risen = int(np.argmax(steps >= _RISEN * steps.max()))
+    falls = np.flatnonzero(taps[:risen] * taps[risen] <= 0)
+    rise = int(falls[-1]) + 1 if len(falls) else 0
+    if found[0] < rise - _STRAY_LAGS and steps[:rise].max() < _STRAY_SHARE * steps.max():
+        return _find_delay(state, state.work, rise - 1)
     return found
 
 

@@ -26,11 +26,15 @@ _COARSE_SCALE, _AGREEING_SCALES = 2, 3
 """A short filter's inverse can pass for a law only below the first scale, and chance gives fewer than the second."""
 _HINT, _PROOF = 0.45, 1.0
 """Strengths of `feedback`. Chance reaches the first once in a hundred tries."""
+_SLIGHT = 0.1
+"""A first tap under this share of the step response's peak is no loss, so it takes less proof to leave it out."""
 _DOMINANT = 0.5
 """A first tap with this share of the step response's peak is no leak of the next lag into an averaged block."""
 _CORRELATION_TIMES = 40
 """A young loop looks like a static gain, so a prompt fit waits until the run spans this many of u's swings.
 A short run makes the swings look shorter than they are: with 20, one resting loop in a hundred converged."""
+_FEWEST_SWINGS = 10
+"""The same where u is too smooth to show a tap at lag 0. In one long transient, any two signals follow each other."""
 _SUSPECT_ROWS = 1000
 """A suspect fit waits for this many rows, in which a slow integral action or faint feedback has time to show."""
 _DOUBT_GROWTH = 1.6
@@ -62,21 +66,25 @@ def _is_driven(v: Record, witnesses: Witnesses) -> bool:
 
 def first_lag(config: Config, v: Record, plain: Fit, white: Fit, witnesses: Witnesses) -> int:
     """1 if the tap at lag 0 is the controller's while the others are the plant's. The fits are those with lag 0."""
-    v["controller_sign"], sign = 0.0, float(np.sign(white.taps[0]))
-    if config.loop == "open" or config.max_length == 1 or not _is_prompt(white):
-        return 0
-    opposes = sign * step_peak(plain.taps) < 0
-    if config.loop == "closed" and opposes:
-        is_controllers = True
-    elif _is_driven(v, witnesses):
-        is_controllers = False
-    else:
-        laws = [law for law in witnesses.laws if law.integrates and law.slope * sign > 0]
-        is_controllers = any(law.setpoint_moves for law in laws) or (
-            opposes and (bool(laws) or feedback_strength(plain) >= _PROOF)
-        )
+    sign = float(np.sign(white.taps[0]))
+    is_asked = config.loop != "open" and config.max_length > 1 and _is_prompt(white)
+    is_controllers = is_asked and _is_controllers_tap(config, v, plain, white, witnesses)
     v["controller_sign"] = sign * is_controllers
     return int(is_controllers)
+
+
+def _is_controllers_tap(config: Config, v: Record, plain: Fit, white: Fit, witnesses: Witnesses) -> bool:
+    tap, peak = white.taps[0], step_peak(plain.taps)
+    opposes = tap * peak < 0
+    if opposes and (config.loop == "closed" or v["controller_sign"] * tap > 0):
+        return True
+    if _is_driven(v, witnesses):
+        return False
+    laws = [law for law in witnesses.laws if law.is_tight and law.slope * tap > 0]
+    if any(law.integrates and (opposes or law.setpoint_moves) for law in laws):
+        return True
+    is_slight = abs(tap) < _SLIGHT * abs(peak) and any(law.setpoint_moves for law in laws)
+    return bool(opposes and (is_slight or feedback_strength(plain) >= _PROOF))
 
 
 def _fall(taps: Floats) -> float:
@@ -156,13 +164,16 @@ def _correlation_time(plain: Fit) -> float:
 
 def loop_not_ruled_out(evidence: Evidence) -> StatusWarning | None:
     """Hold a prompt fit back until a controller would have shown itself."""
-    if not evidence.candidate or not _is_in_doubt(evidence):
+    plain, v = evidence.plain, evidence.variables
+    if not evidence.candidate or evidence.config.loop != "auto" or v["d"] or _is_driven(v, evidence.witnesses):
         return None
-    plain, rows = evidence.plain, evidence.variables["rows"]
-    is_young = plain.moments.rows < min(_CORRELATION_TIMES * _correlation_time(plain), evidence.config.memory / 2)
+    is_clear = _is_in_doubt(evidence)
+    swings = _CORRELATION_TIMES if is_clear else _FEWEST_SWINGS
+    is_young = plain.moments.rows < min(swings * _correlation_time(plain), evidence.config.memory / 2)
     is_tight = any(law.is_tight for law in evidence.witnesses.laws[:1])
     is_odd = evidence.white is not plain or feedback_strength(plain) >= _HINT
-    is_suspect = is_tight and is_odd and _fall(evidence.window[0]) < _FALLS_BACK and rows < _SUSPECT_ROWS
+    is_falling = is_clear and _fall(evidence.window[0]) < _FALLS_BACK
+    is_suspect = is_tight and is_odd and is_falling and v["rows"] < _SUSPECT_ROWS
     if not (is_young or is_suspect):
         return None
     return StatusWarning(

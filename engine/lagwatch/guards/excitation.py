@@ -93,15 +93,18 @@ def _is_few_tones(plain: Fit) -> bool:
 
 
 def _hides_the_gain(evidence: Evidence) -> bool:
-    """Whether the input has next to nothing slow in it, and a fit with a slow pole finds another gain.
+    """Whether the input has little that is slow in it, and the response is long or a slow pole gives another gain.
 
     The taps can then lose a tail, and much of their gain with it, at no cost in the output.
     """
-    plain = evidence.plain
-    if plain.level * float(np.sum(plain.root.sum(axis=1) ** 2)) < _LITTLE_SLOW_POWER * len(plain.taps):
+    plain, moments, gain = evidence.plain, evidence.plain.moments, float(evidence.window[0].sum())
+    variance = plain.level * float(np.sum(plain.root.sum(axis=1) ** 2)) * moments.spare / moments.rows
+    if variance < _LITTLE_SLOW_POWER * moments.lags:
         return False
+    if 2 * evidence.variables["m"] > moments.lags and 2 * abs(gain) > abs(evidence.peak):
+        return True
     witness = evidence.witnesses.slope_fit
-    return witness is not None and witness.rejects(float(evidence.window[0].sum()), _GAIN_MISS * abs(evidence.peak))
+    return witness is not None and witness.rejects(gain, _GAIN_MISS * abs(evidence.peak))
 
 
 def _weakness(evidence: Evidence, responds: bool) -> str | None:
@@ -124,8 +127,8 @@ def _weakness(evidence: Evidence, responds: bool) -> str | None:
         )
     if evidence.candidate and _hides_the_gain(evidence):
         return (
-            "The input swings too fast to fix the gain, as an on/off controller's does. Hold it at one level for "
-            "longer, or move the setpoint. The process model needs less."
+            "The input has too little slow movement to fix the gain, as under an on/off controller. Hold it at "
+            "several levels for longer, or move the setpoint. The process model needs less."
         )
     if (narrow or evidence.candidate) and evidence.unevenness > _UNEVEN and _is_few_tones(evidence.plain):
         return f"The input is a few tones, and whatever else is in it may be sensor noise. {_RICHER}."

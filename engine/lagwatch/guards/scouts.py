@@ -19,6 +19,8 @@ _RARITY = 7.0
 _FEW_STEPS, _RESTLESS = 3, -0.1
 """A step test has so few moves, and they don't undo each other. Any other input moves within the blocks, where the
 means miss a part of its effect. That error comes and goes with u, and is allowed for."""
+_MERE_NOISE = 0.2
+"""Moves under this share of a step are noise on it."""
 _EDGE_BLOCKS = 2
 """Averaging smears a response of any length over up to this many more blocks."""
 _CLEAR_SLOPE = 0.7
@@ -40,18 +42,25 @@ class Scout:
         """The samples for which the response surely lasts, if what is under this share of it doesn't count."""
         return max(0, int(np.argmax(self.beyond <= share)) - _EDGE_BLOCKS) * self.size
 
+    def sees_the_end(self, share: float) -> bool:
+        """Whether this share of the response would show, and the last lags hold less than that."""
+        return bool(np.abs(self.beyond[-_FEWEST_LAGS:]).max() < share)
+
 
 def _lags_for(scale: Scale) -> int:
     return min(_MOST_LAGS, len(scale.u) // _BLOCKS_PER_LAG)
 
 
-def _is_step_test(u: Floats) -> bool:
+def _moves(u: Floats) -> tuple[float, bool]:
+    """The largest move of u, and whether its moves are those of a step test."""
     moves = np.nan_to_num(np.diff(u))
-    moves /= max(float(np.abs(moves).max()), 1e-300)
-    return bool(np.sum(moves**2) ** 2 < _FEW_STEPS * np.sum(moves**4) and neighbour_correlation(moves) > _RESTLESS)
+    largest = float(np.abs(moves).max(initial=0))
+    moves /= max(largest, 1e-300)
+    are_few = np.sum(moves**2) ** 2 <= _FEW_STEPS * np.sum(moves**4)
+    return largest, bool(are_few and neighbour_correlation(moves) > _RESTLESS)
 
 
-def _scout(scale: Scale) -> Scout | None:
+def _scout(scale: Scale, *, is_step_test: bool) -> Scout | None:
     lags = _lags_for(scale)
     if lags < _FEWEST_LAGS:
         return None
@@ -59,14 +68,20 @@ def _scout(scale: Scale) -> Scout | None:
     if len(table) < (_BLOCKS_PER_LAG - 1) * lags:
         return None
     fit = Regression.of(table)
-    unit = fit.unit if _is_step_test(scale.u) else fit.cautious_unit
+    unit = fit.unit if is_step_test else fit.cautious_unit
     sure = fit.left - fit.left[-1] - unit * fit.spread * chance(np.arange(lags, -1.0, -1), _RARITY)
     return Scout(scale.size, sure / fit.explained) if sure[0] > 0 else None
 
 
 def send_out(scales: list[Scale]) -> list[Scout]:
     """The scouts that see y respond."""
-    return [scout for scout in map(_scout, scales) if scout]
+    found, largest_of_many = [], 0.0
+    for scale in scales:
+        largest, are_steps = _moves(scale.u)
+        largest_of_many = largest_of_many if are_steps else max(largest_of_many, largest)
+        # A burst of moves passes for one step at a coarse scale, but a finer one has seen it.
+        found.append(_scout(scale, is_step_test=largest_of_many < _MERE_NOISE * largest))
+    return [scout for scout in found if scout]
 
 
 def response_length(scouts: list[Scout], share: float) -> int:

@@ -126,4 +126,6 @@ def response_truncated(evidence: Evidence, *, responds: bool) -> StatusWarning |
     if not is_cut and _lags_scouted(evidence, 1.0) <= lags:
         return None
     scouted = _GUESS_MARGIN * _lags_scouted(evidence, 1 / _GUESS_DEPTH)
-    return _advice(evidence, max(_lags_needed(evidence) if is_cut else 0, scouted, _LEAST_GROWTH * lags))
+    is_seen_whole = any(scout.sees_the_end(evidence.config.epsilon) for scout in evidence.witnesses.scouts)
+    guessed = _lags_needed(evidence) if is_cut and not (is_seen_whole and scouted > lags) else 0
+    return _advice(evidence, max(guessed, scouted, _LEAST_GROWTH * lags))

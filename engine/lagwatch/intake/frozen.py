@@ -15,8 +15,8 @@ _LONGEST_BRIEF = 6
 """A longer pause is a long one. The gate has room for a freeze's first samples up to this."""
 _TIMES_LONGEST, _FEWEST_REPEATS = 4, 4
 """A freeze has this many times the repeats of the longest recent pause, and so many more."""
-_PAUSE_MEMORY = 200
-"""The longest pause is forgotten after this many moves in a row."""
+_PAUSE_MEMORY = 50
+"""The longest pause is halved after this many moves. Until then, pauses like it are the signal's way, and no fault."""
 _STEP_SPAN = 16
 """The moves that the mean step of y is taken over."""
 _ONE_COUNT, _FADED = 1.5, 0.25
@@ -38,8 +38,8 @@ class Stream(StreamFields):
     mean_step = 0.0  # their mean size over the last _STEP_SPAN or so
     y_turns = 0  # changes of its direction since the last long pause
     y_pause = 0  # repeats in a row so far
-    y_moves_in_row = 0  # changes since the last repeat
     longest_pause = 0  # of the recent ones
+    moves_since_pause = 0  # changes of y since that was set
     last_pause = 0  # the repeats before the last change
     even_pauses = 0  # recent pauses of nearly that length, between steps of different sizes
     u_froze_too = 0  # whether u has repeated all through the present stretch
@@ -80,8 +80,9 @@ def _note_move(v: Record, y: float) -> None:
         v.thawed_at = v.samples - v.held_count
     if v.y_pause > _LONGEST_BRIEF:
         v.y_turns = 0
-    v.y_moves_in_row = 1 if v.y_pause else v.y_moves_in_row + 1
-    v.longest_pause = 0 if v.y_moves_in_row >= _PAUSE_MEMORY else max(v.longest_pause, v.y_pause - v.frozen_for)
+    v.moves_since_pause += 1
+    if v.y_pause >= v.longest_pause or v.moves_since_pause == _PAUSE_MEMORY:
+        v.longest_pause, v.moves_since_pause = max(v.y_pause, v.longest_pause // 2), 0
     is_even = v.y_pause and abs(v.y_pause - v.last_pause) <= 1 and abs(step) != abs(v.last_step)
     v.even_pauses = min(v.even_pauses + 1, 2 * _EVEN_PAUSES) if is_even else v.even_pauses * 3 // 4
     v.last_pause = v.y_pause

@@ -10,8 +10,10 @@ import math
 import numpy as np
 
 from ..config import SPARE_ROWS
+from ..core import scatter
 from ..guards import scouts, verdicts
 from ..guards.evidence import Witnesses
+from ..guards.regression import neighbour_correlation
 from ..intake import blocks, outliers, recent
 from ..results import Event
 from ..runtime.linalg import one_thread
@@ -30,6 +32,13 @@ _TOO_COARSE = 4
 """The search turns back once the response spans under this many lags."""
 _STALLED = 2.0
 """A run is stalled at this many times the rows at which it could first have converged."""
+_SMOOTH = 0.8
+"""Where the blocks of u follow each other this closely, averaging takes out noise and leaves the signal."""
+
+
+def _is_smooth(scale: recent.Scale | None) -> bool:
+    u = np.empty(0) if scale is None else scale.u[~np.isnan(scale.u)]
+    return len(u) > 1 and neighbour_correlation(u - u.mean()) > _SMOOTH
 
 
 class SearchingIdentifier(FixedBlockIdentifier):
@@ -56,9 +65,12 @@ class SearchingIdentifier(FixedBlockIdentifier):
         if wanted <= size:
             is_stalled = self.count("rows") > _STALLED * config.rows_to_stop
             is_cut = "response_truncated" in faults
-            if is_stalled and 2 * size * min(_FEWEST_LAGS, config.max_length / _TOO_COARSE) <= length * (1 + is_cut):
+            lags_spanned = length / size
+            has_room = lags_spanned * (1 + is_cut) >= 2 * min(_FEWEST_LAGS, config.max_length / 4)
+            is_too_coarse = bool(witnesses.scouts) and lags_spanned < min(_TOO_COARSE, config.max_length / 16)
+            if is_stalled and has_room and (is_cut or _is_smooth(witnesses.at(2 * size))):
                 wanted = 2 * size
-            elif not (witnesses.scouts and length < size * min(_TOO_COARSE, config.max_length / 16) and not is_cut):
+            elif is_cut or not is_too_coarse:
                 return size
         if wanted > size and witnesses.integration_slope is not None:
             return size
@@ -95,4 +107,5 @@ class SearchingIdentifier(FixedBlockIdentifier):
             index, reason = loop.advance(state, means, index, NO_TRACE)
         if verdicts.needs_refresh(state, self.config, alarm=False):
             self._pause(alarm=False)
+        scatter.settle(state)
         loop.set_replaying(v, False)

@@ -1,4 +1,4 @@
-"""Take out of a file what its logger wrote more than once: whole rows, or values fetched faster than they were stored."""
+"""Take out of a file what its logger wrote more than once: whole rows, or values fetched too often."""
 
 from dataclasses import replace
 
@@ -69,7 +69,7 @@ def at_stored_pace(batch: Batch, period: float | None, wanted: float | None) -> 
     if not is_even or np.mean(np.isclose(sizes[1:], sizes[:-1], rtol=1e-3, atol=0)) > _EQUAL_STEPS:
         return batch, wanted or period
     numbers = slots_of(np.maximum(1, np.rint(gaps / ratio)).astype(np.int64))
-    stored = slope(slots[fresh] * (period or 1.0), numbers, ~even)
+    stored = slope(slots[fresh].astype(np.float64) * (period or 1.0), numbers, ~even)
     if numbers[-1] > len(batch) or (wanted and not (period and abs(stored / wanted - 1) < 0.05)):
         return batch, wanted or period
     places = np.ceil(np.interp(np.arange(numbers[-1] + 1), numbers, slots[fresh]))

@@ -11,7 +11,7 @@ async function reset(id, config, replay) {
 }
 
 export function createSession(done) {
-  const [name, settings] = [nameField(), settingsFields()];
+  const [name, settings] = [nameField(), settingsFields({ decimate: "auto" })];
   ask({
     title: "New session",
     body: [name.node, settings.node],

@@ -5,7 +5,7 @@ import { field, select, textInput } from "./dialog.js";
 import { el } from "./dom.js";
 import schema from "./schema.js";
 
-const MAIN_SETTINGS = ["sample_period", "max_length", "epsilon"];
+const MAIN_SETTINGS = ["sample_period", "decimate", "max_length", "epsilon"];
 
 export function nameField(value = "") {
   const input = textInput({ value, required: true, maxLength: 128 });

@@ -56,6 +56,8 @@ export function headlines(status, model) {
   const tally = [`run ${status.run}`];
   if (status.missing) tally.push(`${count(status.missing)} missing`);
   if (status.outliers) tally.push(plural(status.outliers, "outlier"));
+  if (status.frozen) tally.push(`${count(status.frozen)} frozen`);
+  if (status.block > 1) tally.push(`${count(status.block)} to a lag`);
   return [
     ["Delay", ...(responds ? delayHeadline(estimate.delay) : ["–", estimate ? "no response found" : ""])],
     ["Window (lags)", responds ? windowText(estimate) : "–", responds ? `d* = ${estimate.d}, m* = ${estimate.m}` : ""],
