@@ -2,16 +2,19 @@
 
 import random
 import tempfile
+import time
 from collections import Counter
 from pathlib import Path
 
 from harness.load import KILLS, SAMPLES, Load, strike
 from harness.relay import Relay
-from harness.servers import RedisServer, Service
+from harness.servers import Failover, RedisServer, Service
+from harness.traffic import Remote, plant
 
 from .common import main, table
 
 _KILLS = 100
+_FAILOVERS = 20
 _LOST_REPLIES = 1000
 
 
@@ -60,5 +63,25 @@ def replies() -> None:
         _report("Replies lost between Redis and the service", load, {"Replies lost": len(relay.dropped)})
 
 
+def failovers() -> None:
+    """A primary is killed under load, while the service waits for its replica. Then the cost of that wait."""
+    with tempfile.TemporaryDirectory() as folder, Failover(folder) as store:
+        with Service(Path(folder, "safe"), "--wait-for-replicas", 1, redis_url=store.url) as safe:
+            with Load(safe.url) as load:
+                for _ in range(_FAILOVERS):
+                    load.carry_on(30)
+                    store.strike()
+                load.carry_on(30)
+            _report("Failovers, with --wait-for-replicas 1", load, {"Primaries killed": _FAILOVERS})
+            with Service(Path(folder, "plain"), redis_url=store.url) as plain:
+                senders, spent = [Remote(plain, "plain"), Remote(safe, "safe")], [0.0, 0.0]
+                for u, y in zip(*plant(2000), strict=True):
+                    for index, sender in enumerate(senders):
+                        start = time.perf_counter()
+                        sender.send([u], [y])
+                        spent[index] += (time.perf_counter() - start) / 2
+        table("Milliseconds for a request of one sample, on loopback", ["No wait", "One replica"], [spent])
+
+
 if __name__ == "__main__":
-    main(__doc__, kills, replies)
+    main(__doc__, kills, replies, failovers)

@@ -278,3 +278,34 @@ class Service(_Running):
     def restart(self):
         self.stop()
         return self.start()
+
+
+class Failover(_Running):
+    """A primary and a replica behind one sentinel. `strike` kills the primary, which comes back as the replica."""
+
+    def __init__(self, folder):
+        self._store = RedisSentinel(folder, patience_ms=300)
+        self.url = self._store.url
+
+    def start(self):
+        self._store.start()
+        return self
+
+    def strike(self):
+        """Cut the replica off first, so that it lacks whatever the primary acknowledges in its last moment."""
+        store = self._store
+        store.master.client.execute_command("ACL", "SETUSER", "default", "-psync", "-sync")
+        store.master.client.client_kill_filter(_type="replica")
+        time.sleep(0.1)
+        store.master.kill()
+        wait_until(lambda: store.replica.client.role()[0] == b"master", "the failover")
+        store.master, store.replica = store.replica, store.master
+        store.master.client.config_set("repl-diskless-sync-delay", 0)
+        store.replica.flags = ["--replicaof", "127.0.0.1", str(store.master.port)]
+        store.replica.start()
+        wait_until(store.replicated, "the new replica")
+        ask = store.sentinel.client.sentinel_slaves
+        wait_until(lambda: any(each["master-link-status"] == "ok" and not each["is_sdown"] for each in ask("main")))
+
+    def stop(self):
+        self._store.stop()

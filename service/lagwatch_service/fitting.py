@@ -10,6 +10,7 @@ from lagwatch.config import SPARE_ROWS, Config
 from lagwatch.intake.gaps import lags_behind
 
 from .readers import Batch, regularize
+from .trial import needs_blocks
 
 _LONGEST = Config().max_length
 _SHORT = 12
@@ -18,7 +19,7 @@ _STILL = 0.05  # of the input's power about its rest: the most that its moves ma
 
 
 def fit_settings(batch: Batch, given: Mapping[str, Any]) -> tuple[Config, Batch, list[str]]:
-    """Choose `sample_period` and `max_length` for a file, unless they are given.
+    """Choose `sample_period`, `max_length` and `decimate` for a file, unless they are given.
 
     Returns:
         The settings; the samples on an even grid, with no stamps and with holes as jumps in `seq`; and sentences on
@@ -48,7 +49,11 @@ def fit_settings(batch: Batch, given: Mapping[str, Any]) -> tuple[Config, Batch,
             notes.append(f"Chose max_length {length} to suit a file of {len(batch):,} samples{blocks}.")
         elif length < _LONGEST:
             notes.append(f"Chose max_length {length}, the most that forgetting {config.forgetting} allows.")
-    return Config.model_validate(settings), batch, notes
+    config = Config.model_validate(settings)
+    if "decimate" not in given and needs_blocks(config, batch):
+        config = config.model_copy(update={"decimate": "auto"})
+        notes.append("Single samples give no sound answer, so decimate auto was used.")
+    return config, batch, notes
 
 
 def check_settings(given: Mapping[str, Any]) -> Config:

@@ -35,6 +35,7 @@ class Kind(Enum):
     BUSY = 429, "Too much work is waiting"
     INTERNAL = 500, "The service failed"
     STORE_UNAVAILABLE = 503, "The store is unavailable"
+    SHUTTING_DOWN = 503, "The service is shutting down"
     STORE_FULL = 507, "The store is full"
 
     @property
@@ -50,7 +51,7 @@ class Kind(Enum):
     @property
     def passing(self) -> bool:
         """Whether the same request may well succeed in a moment."""
-        return self in (Kind.BUSY, Kind.TOO_MANY_SUBSCRIBERS, Kind.STORE_UNAVAILABLE)
+        return self in (Kind.BUSY, Kind.TOO_MANY_SUBSCRIBERS, Kind.STORE_UNAVAILABLE, Kind.SHUTTING_DOWN)
 
 
 class Problem(Exception):
@@ -69,10 +70,29 @@ class Problem(Exception):
         return json.dumps(fields | self.members, separators=(",", ":")).encode()
 
 
-def no_session(session: str) -> Problem:
-    """The problem of a session that doesn't exist."""
+def no_session(session: str, evicting: str = "") -> Problem:
+    """The problem of a session that doesn't exist, in a store that may have a policy of `evicting`."""
+    detail = f"there is no session '{session}'; create it with PUT /v1/sessions/{session}"
+    if evicting:
+        detail += f". If there was one, the store may have evicted it: its maxmemory-policy is {evicting}"
+    return Problem(Kind.SESSION_NOT_FOUND, detail)
+
+
+def shutting_down(in_doubt: bool) -> Problem:
+    """The problem of a request that a stop has cut off. It is `in_doubt` if a write was on its way to the store."""
+    if in_doubt:
+        outcome = "a write may or may not have been kept; try again, with the same seq for samples"
+    else:
+        outcome = "no sample of this request was stored; send it again"
+    return Problem(Kind.SHUTTING_DOWN, f"the service is shutting down, and {outcome}")
+
+
+def missing(part: str) -> Problem:
+    """The problem of a session of which a stored part is gone, and can't be rebuilt."""
     return Problem(
-        Kind.SESSION_NOT_FOUND, f"there is no session '{session}'; create it with PUT /v1/sessions/{session}"
+        Kind.SESSION_DAMAGED,
+        f"this session's {part} is missing from the store, which evicts keys unless its maxmemory-policy is "
+        "noeviction; set that, and then restore a backup or delete the session",
     )
 
 

@@ -43,6 +43,8 @@ class Settings(BaseModel):
     """When the embedded store syncs to disk. Only "always" does so before the reply."""
     store_timeout: float = Field(2.0, gt=0, le=3600)
     """Seconds to wait for the store's answer."""
+    wait_for_replicas: int = Field(0, ge=0, le=100)
+    """Acknowledge a write only once this many replicas have it, so that a failover doesn't lose it."""
 
     token: str | None = Field(None, repr=False)
     """The token that reads and writes. Prefer the variable: other users can see a flag."""
@@ -99,6 +101,12 @@ class Settings(BaseModel):
     @classmethod
     def _trim(cls, value: str | None) -> str | None:
         return (value or "").strip() or None
+
+    @model_validator(mode="after")
+    def _check_replicas(self) -> Self:
+        if self.wait_for_replicas and not self.redis_url:
+            raise ValueError("the embedded store has no replicas; drop --wait-for-replicas, or give --redis-url")
+        return self
 
     @model_validator(mode="after")
     def _check_access(self) -> Self:

@@ -72,7 +72,7 @@ def test_a_slow_file_gets_its_block_size_and_a_note(lagwatch, table):
     u, y = loops.in_manual(np.random.default_rng(0), loops.Process(2, 100, 0, 40), 6000)
     run = lagwatch("identify", table(u=u, y=y), "--json")
     assert (run.json["status"]["state"], run.json["status"]["config"]["decimate"]) == ("converged", "auto")
-    assert (run.json["model"]["gain"], "--decimate auto was used" in run.err) == (pytest.approx(2, rel=0.1), True)
+    assert (run.json["model"]["gain"], "decimate auto was used" in run.err) == (pytest.approx(2, rel=0.1), True)
 
 
 def test_progress_goes_to_stderr(lagwatch, table, monkeypatch):

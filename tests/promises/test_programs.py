@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 from harness.servers import clean_environment
+from harness.traffic import Remote
 
 FOLDER = Path(__file__).parent
 
@@ -36,11 +37,12 @@ def test_what_the_release_offered_can_be_imported(path):
     assert [name for name in OFFERED[path].split() if not hasattr(module, name)] == []
 
 
-def test_the_released_client_works_against_this_service(start_service, tmp_path):
-    """The service is the test's own, because that client can't list sessions that use later settings."""
+def test_the_released_client_works_against_this_service(service, tmp_path):
+    """It lists every session, so it also meets settings that it doesn't know."""
+    Remote(service, "later-settings", {"decimate": "auto", "loop": "open"})
     release = tmp_path / "release"
     shutil.unpack_archive(FOLDER / "client-0.1.0.zip", release)
-    command = [sys.executable, FOLDER / "released_program.py", start_service("--fsync", "no").url, "pump", release]
+    command = [sys.executable, FOLDER / "released_program.py", service.url, "pump", release]
     environment = clean_environment(PYTHONPATH=str(release))
     ran = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=300)
     assert (ran.returncode, ran.stdout) == (0, "404\nconverged 3\n"), ran.stderr

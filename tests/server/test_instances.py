@@ -80,7 +80,7 @@ def test_a_reset_elsewhere_is_seen(here, there):
 
 DAMAGE = {
     "checkpoint cut": (lambda redis, key: redis.set(key[1], redis.get(key[1])[:-9]), "session-damaged"),
-    "checkpoint lost": (lambda redis, key: redis.delete(key[1]), "session-damaged"),
+    "head lost": (lambda redis, key: redis.delete(key[0]), "session-damaged"),
     "samples lost": (lambda redis, key: redis.xtrim(key[2], 0, approximate=False), "session-damaged"),
     "ledger": (lambda redis, key: redis.hset(key[0], "ledger", "[]"), "session-damaged"),
     "head of another type": (lambda redis, key: redis.set(key[0], "text"), "session-damaged"),

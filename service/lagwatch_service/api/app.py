@@ -14,6 +14,7 @@ from .bodies import Intake
 from .context import Worker
 from .guard import SiteGuard, TokenGuard
 from .observer import Observer
+from .older_clients import OlderClients
 
 
 def create_app(settings: Settings, sessions: Sessions) -> ASGIApp:
@@ -39,7 +40,9 @@ def create_app(settings: Settings, sessions: Sessions) -> ASGIApp:
         scope["lagwatch.worker"] = worker
         await app(scope, receive, send)
 
-    guarded: ASGIApp = TokenGuard(with_worker, settings.token, settings.read_token) if settings.token else with_worker
+    guarded: ASGIApp = OlderClients(with_worker)
+    if settings.token:
+        guarded = TokenGuard(guarded, settings.token, settings.read_token)
     if settings.allow_origin:
         guarded = CORSMiddleware(
             guarded,

@@ -4,9 +4,11 @@ import asyncio
 
 from fastapi import APIRouter, Request, Response
 from prometheus_client import CONTENT_TYPE_LATEST
+from pydantic_core import to_json
 
 from .. import metrics
 from ..problems import Kind, Problem
+from ..store.faults import StoreProblem
 from .context import json_response, worker_of
 from .schema import TEXT, described, reply
 
@@ -25,13 +27,14 @@ async def health() -> Response:
 @router.head("/readyz", include_in_schema=False)
 @router.get("/readyz", openapi_extra=_OK)
 async def readiness(request: Request) -> Response:
-    """Answer 200 while the store takes writes, and 503 otherwise."""
+    """Answer 200 while the store takes writes, with any `warnings` about its set-up, and otherwise 503."""
     try:
-        await worker_of(request).sessions.repository.check()
+        warnings = await worker_of(request).sessions.repository.health.check()
     except Problem as problem:
-        detail = problem.detail if problem.kind is Kind.STORE_FULL else "the store doesn't answer, or takes no writes"
-        raise Problem(Kind.STORE_UNAVAILABLE, detail) from None
-    return json_response(b'{"status":"ok"}')
+        raise Problem(
+            Kind.STORE_UNAVAILABLE, problem.cause if isinstance(problem, StoreProblem) else problem.detail
+        ) from None
+    return json_response(to_json({"status": "ok"} | ({"warnings": warnings} if warnings else {})))
 
 
 @router.get("/metrics", openapi_extra=described({200: reply("Prometheus's text format.", plain=TEXT)}))

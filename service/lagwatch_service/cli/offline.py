@@ -8,7 +8,7 @@ from lagwatch import Config, Event, Identifier, Model, Status, Trace
 
 from ..fitting import fit_settings
 from ..readers import Batch
-from ..trial import better_block, feed
+from ..trial import feed
 from .progress import progress
 
 
@@ -26,9 +26,6 @@ class Outcome:
 def identify_batch(batch: Batch, given: Mapping[str, Any]) -> Outcome:
     """Identify the plant behind a file, with the settings that were given and the rest fitted to it."""
     config, batch, notes = fit_settings(batch, given)
-    if "decimate" not in given and better_block(config, batch):
-        config = config.model_copy(update={"decimate": "auto"})
-        notes.append("Single samples give no sound answer, so --decimate auto was used.")
     plant, events = _feed(config, batch)
     if "on_change" not in given and plant.run > 1 and plant.status().state == "warming_up":
         notes.append("Too few samples follow the last change for a new run, so --on-change report was used.")

@@ -15,10 +15,11 @@ from ..settings import Settings, StartupError
 from ..store.address import Address
 from . import logs
 from .signals import Stop
+from .threads import exit_if_computing
 
 log = logging.getLogger("lagwatch.server")
 
-_STOP_SECONDS = 30
+_STOP_SECONDS = 6.7  # a worker ends within 6 s by itself, unless it hangs
 
 
 @dataclass
@@ -41,6 +42,7 @@ def _work(settings: Settings, address: Address, listener: socket.socket, pipe: C
                 return True
 
         worker.serve(settings, address, listener, lambda: None if stopping() else pipe.send(True), stopping)
+        exit_if_computing()
 
 
 def serve(

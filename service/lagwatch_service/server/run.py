@@ -19,6 +19,7 @@ from ..store.address import Address
 from ..store.embedded import EmbeddedStore
 from . import logs
 from .signals import Stop
+from .threads import exit_if_computing
 
 log = logging.getLogger("lagwatch.server")
 
@@ -45,7 +46,7 @@ def run(settings: Settings, say: Callable[[str], None]) -> None:
         else:
             folder = settings.data_dir or user_data_path("lagwatch", appauthor=False)
             store = stack.enter_context(EmbeddedStore(folder, settings.fsync))
-            address, place = Address.parse(store.url), str(store.folder)
+            address, place = store.address, str(store.folder)
         url, demo_over = _url(listener), threading.Event()
         stop = stack.enter_context(Stop())
         slow = threading.Timer(_SLOW_START_SECONDS, say, ["Compiling the engine; later starts are quicker."])
@@ -77,6 +78,7 @@ def run(settings: Settings, say: Callable[[str], None]) -> None:
         else:
             from .pool import serve
         serve(settings, address, listener, ready, stopping)
+    exit_if_computing()
 
 
 def _listen(host: str, port: int) -> socket.socket:

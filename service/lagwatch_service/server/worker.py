@@ -8,7 +8,6 @@ import platform
 import socket
 import sys
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
 import uvicorn
@@ -17,16 +16,20 @@ from threadpoolctl import threadpool_limits
 import lagwatch
 
 from ..api.app import create_app
+from ..api.curfew import Curfew
 from ..problems import Problem
 from ..sessions.manager import Sessions
 from ..settings import Settings
 from ..store.address import Address
+from .threads import ComputeThreads
 
 log = logging.getLogger("lagwatch.server")
 
-_GRACE_SECONDS = 8  # for requests in hand at shutdown; Docker kills after 10
+# A stop takes at most 8 s, since Docker kills after 10. These are a worker's share; the embedded store has the rest.
+_WORK_SECONDS = 5
+_COMMIT_SECONDS = 0.7
+_REPLY_SECONDS = 0.3
 _STALLED_SECONDS = 1
-_THREADS = 16
 _M_ARENA_MAX = -8  # from glibc's malloc.h
 _KEEP_ALIVE_SECONDS = 75  # longer than a proxy's, so that it never writes to a connection that we are closing
 
@@ -38,8 +41,9 @@ class _Server(uvicorn.Server):
         self._sessions = Sessions(settings, address)
         self._ready = ready
         self._stop = stop
+        self._curfew = Curfew(create_app(settings, self._sessions))
         config = uvicorn.Config(
-            create_app(settings, self._sessions),
+            self._curfew,
             interface="asgi3",
             lifespan="off",
             log_config=None,
@@ -50,7 +54,6 @@ class _Server(uvicorn.Server):
             ws_max_size=settings.max_frame_bytes,
             ws_per_message_deflate=False,  # it would compress each status once for each subscriber
             timeout_keep_alive=_KEEP_ALIVE_SECONDS,
-            timeout_graceful_shutdown=_GRACE_SECONDS,
         )
         super().__init__(config)
 
@@ -60,11 +63,14 @@ class _Server(uvicorn.Server):
         yield
 
     async def startup(self, sockets: list[socket.socket] | None = None) -> None:
-        asyncio.get_running_loop().set_default_executor(ThreadPoolExecutor(_THREADS, "compute"))
-        try:
-            await self._sessions.repository.check()
-        except Problem:
+        asyncio.get_running_loop().set_default_executor(ComputeThreads())
+        health = self._sessions.repository.health
+        first_check = asyncio.create_task(health.check())
+        while not (first_check.done() or self._stop()):  # a silent store must not hold up a stop
+            await asyncio.wait([first_check], timeout=0.1)
+        if not first_check.cancel() and isinstance(first_check.exception(), Problem):
             log.warning("starting without a store that takes writes; /readyz fails until there is one")
+        self._checks = asyncio.create_task(health.keep_checking())
         await super().startup(sockets)
         gc.collect()
         gc.freeze()  # a full collection would otherwise walk all of Numba and SciPy, and hold up every request
@@ -74,9 +80,22 @@ class _Server(uvicorn.Server):
         return await super().on_tick(counter) or self._stop()
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        clock = asyncio.get_running_loop().time
+        deadline = clock() + _WORK_SECONDS
+        self._checks.cancel()
         self._sessions.feeds.release()
         impatience = asyncio.create_task(self._drop_stalled())
-        await super().shutdown(sockets)
+        drained = asyncio.create_task(super().shutdown(sockets))
+        await asyncio.wait([drained], timeout=_WORK_SECONDS)
+        await self._sessions.stop_writing(deadline - clock(), _COMMIT_SECONDS)
+        if not drained.done():
+            log.warning("cutting off the requests in hand", extra={"requests": len(self.server_state.tasks)})
+            await asyncio.wait([drained], timeout=_REPLY_SECONDS / 2)  # the writer's answers go out first
+            self._curfew.begin()
+            await asyncio.wait([drained], timeout=_REPLY_SECONDS / 2)
+        for connection in list(self.server_state.connections):
+            connection.transport.abort()
+        drained.cancel()
         impatience.cancel()
         await self._sessions.close()
 

@@ -1,95 +1,101 @@
 """A change to a session, from when a worker begins to compute it until it is ready to commit."""
 
 import asyncio
+import logging
 import secrets
 from collections.abc import Callable
-from dataclasses import dataclass
-from datetime import UTC, datetime
 from typing import Literal, TypeVar
 
 from pydantic_core import to_json
 
-from lagwatch import Config, Estimate, Identifier, StatusWarning, Trace
+from lagwatch import Config, Estimate, Identifier, Trace
 
-from ..readers import Batch
-from ..store.records import Position, encode_rows, join
-from ..store.repository import Checkpoint, Commit
+from ..batch import Batch
+from ..store.records import Position, join
+from ..store.repository import Checkpoint, Commit, Head, Repository
 from ..timing.clock import Clock, Placement, overlap, place
+from ..timing.jumps import Jump, clock_before
 from ..timing.rows import NO_ROWS, Rows
 from ..wire import SessionEvent
+from . import strays
+from .commits import Gathered, lay_out, now, status_json
+from .feeding import advance, is_quick
 from .retained import Retained
-from .state import LEDGER, Ledger, advance, is_quick
+from .senders import Senders, Streak, ignored_warning
+from .state import LEDGER, Copy, Ledger, restore
+
+log = logging.getLogger("lagwatch.sessions")
 
 T = TypeVar("T")
 
-_LEAST_CHECKPOINT_ROWS = 512
-_MOST_CHECKPOINT_ROWS = 4096
-_CHECKPOINT_COMMITS = 4
-_MOST_UNSAVED_ROWS = 16_384
-_MARKS = 16
 _INLINE_ROWS = 2000
-
-_GAPS_UNSEEN = StatusWarning(
-    code="gaps_unseen",
-    blocking=False,
-    detail="The samples have stamps but the session has no sample_period, so lost samples can't be seen. "
-    "Set sample_period, or number the samples with seq.",
-)
-
-
-@dataclass(slots=True)
-class Taken:
-    """What became of one batch."""
-
-    accepted: int
-    duplicates: int
-    late: int
-    missing: int
-    events: list[bytes]
-    trace: Trace | None
 
 
 class Draft:
     """Gathers the batches, or the reset, that share one commit."""
 
-    def __init__(self, session: str, identifier: Identifier, ledger: Ledger, retained: Retained) -> None:
+    def __init__(self, repository: Repository, session: str, base: Copy, identifier: Identifier) -> None:
         self.session = session
         self.identifier = identifier
-        self.ledger = ledger
-        self.retained = retained
+        self.ledger = base.ledger
+        self.senders = base.senders
+        self.streak = base.streak
+        self.retained = Retained(repository, session, base.ledger)
         self.changed = False
-        """Whether the identifier has left the stored version."""
+        """Whether there is anything to commit."""
         self.events: list[SessionEvent] = []
-        self._encoded_events: list[tuple[str, bytes]] = []
-        self._rows: list[Rows] = []
-        self._mode: Literal["append", "restart", "clear"] = "append"
+        self.new = Gathered()
+        self._repository = repository
+        self._version = base.head.version
+        self._committed = base.ledger
+
+    @property
+    def row_count(self) -> int:
+        """The rows so far, those of this draft included."""
+        return self.ledger.rows + self.new.row_count
+
+    async def all_rows(self) -> Rows:
+        """Return every retained row, those of this draft included."""
+        stored = [] if self.new.mode == "clear" else [await self.retained.everything()]
+        return join([rows for rows in (*stored, *self.new.rows) if len(rows)])
+
+    async def part(self, name: str) -> bytes:
+        """Return a part of the head that is read only when it is needed."""
+        if name in self.new.parts:
+            return self.new.parts[name]
+        return await self._repository.part(self.session, self._version, name)
 
     async def place(self, batch: Batch, table: bool) -> Placement:
         """Find where a batch goes, and change nothing."""
-        clock, period, floor = self.ledger.clock, self.identifier.config.sample_period, self.ledger.floor.slots
-        stored = NO_ROWS
+        clock, period, stored = self.ledger.clock, self.identifier.config.sample_period, NO_ROWS
         if stretch := overlap(clock, batch, period):
-            stored = await self.retained.around(stretch, period)
-            stored = join([stored, *self._rows])
-        quick = len(batch) + len(stored) <= _INLINE_ROWS
-        return await _compute(quick, lambda: place(clock, batch, period, stored, floor, table))
+            if self.new.mode != "clear":
+                stored = await self.retained.around(stretch, period)
+            stored = join([stored, *self.new.rows])
+        return await self.place_on(clock, stored, batch, table)
 
-    async def take(self, placement: Placement, traced: bool) -> Taken:
-        """Update the identifier with a batch that has been placed."""
-        rows, missing, first_event = placement.rows, self.identifier.missing, len(self.events)
+    async def place_on(self, clock: Clock, stored: Rows, batch: Batch, table: bool) -> Placement:
+        """Find where a batch would go on another clock, with its rows."""
+        period, floor = self.identifier.config.sample_period, self.ledger.floor.slots
+        quick = len(batch) + len(stored) <= _INLINE_ROWS
+        return await compute(quick, lambda: place(clock, batch, period, stored, floor, table))
+
+    async def take(self, rows: Rows, clock: Clock, traced: bool = False) -> Trace | None:
+        """Update the identifier with rows that have been placed, and move on to the clock after them."""
         trace = await self._advance(rows, self.ledger.clock.slots, traced)
         if len(rows):
-            self._rows.append(rows)
-            self.ledger = self.ledger._replace(clock=placement.clock)
-        events = [data for _, data in self._encoded_events[first_event:]]
-        return Taken(len(rows), placement.duplicates, placement.late, self.identifier.missing - missing, events, trace)
+            self.new.rows.append(rows)
+            self.ledger = self.ledger._replace(clock=clock)
+        return trace
 
-    async def _advance(self, rows: Rows, slots: int, traced: bool) -> Trace | None:
+    async def _advance(self, rows: Rows, slots: int, traced: bool = False) -> Trace | None:
         self.changed |= bool(len(rows))
         quick = is_quick(self.identifier.config, len(rows) * (8 if rows.has_gaps else 1))
-        events, trace = await _compute(quick, lambda: advance(self.identifier, rows, slots, traced))
+        unseen = slots - self.identifier.samples  # a replay starts at the first retained row
+        events, trace = await compute(quick, lambda: advance(self.identifier, rows, slots, traced))
         for event in events:
             self._emit(event.type, event.run, event.sample, event.estimate)
+            self.new.last_event_slots = unseen + event.sample
         return trace
 
     async def reset(self, config: Config, replay: bool) -> None:
@@ -103,18 +109,66 @@ class Draft:
             batch = Batch(rows.u, rows.y, rows.t)
             placement = await asyncio.to_thread(place, empty, batch, config.sample_period, table=True)
 
-        self.changed = True
-        self.identifier = await asyncio.to_thread(Identifier, config, run=self.identifier.run + 1)
-        self._emit("reset", self.identifier.run, 0, None)
+        await self._begin_run(config)
         if placement is not None:
-            self._mode, self.ledger = "clear", Ledger(empty, events=self.ledger.events)
-            await self.take(placement, traced=False)
+            self.new.mode, self.ledger = "clear", Ledger(empty, events=self.ledger.events)
+            if self.senders.shelf:
+                self.new.parts[strays.PART] = b""
+            self.senders, self.streak = Senders(), Streak()
+            await self.take(placement.rows, placement.clock)
             return
-        self._mode = "restart"
+        self.new.mode = "restart"
+        self.senders = self.senders.model_copy(
+            update={"jumps": tuple(each for each in self.senders.jumps if each.slots)}
+        )
         if new_period and clock.stamping:
             self.ledger = self.ledger._replace(clock=clock._replace(stamping=clock.stamping._replace(phase=None)))
         if len(rows):
-            await self._advance(rows, int(rows.slot[0]), traced=False)
+            await self._advance(rows, int(rows.slot[0]))
+
+    async def _begin_run(self, config: Config) -> None:
+        self.changed = self.new.must_save = True
+        self.identifier = await asyncio.to_thread(Identifier, config, run=self.identifier.run + 1)
+        self._emit("reset", self.identifier.run, 0, None)
+
+    async def go_back(self, jump: Jump, kept: Rows) -> None:
+        """Undo a jump and all after it. `kept` are the retained rows before it, which are stored anew.
+
+        Where the state before the jump can't be had, or an event has been announced since, a new run reads them again.
+        """
+        config, floor = self.identifier.config, self.ledger.floor
+        earlier = await self._identifier_before(jump, kept)
+        if earlier is not None:
+            self.identifier = earlier
+        else:
+            await self._begin_run(config)
+            if len(kept):
+                await self._advance(kept, int(kept.slot[0]))
+        state = await asyncio.to_thread(self.identifier.to_bytes)
+        self.new.turning_point = Checkpoint(state, Position(jump.slots, jump.rows), floor)
+        self.changed, self.new.mode, self.new.rows = True, "clear", [kept] if len(kept) else []
+        clock = clock_before(jump, self.ledger.clock)
+        self.ledger = self.ledger._replace(clock=clock, rows=floor.rows, saved_rows=jump.rows, marks=())
+
+    async def _identifier_before(self, jump: Jump, kept: Rows) -> Identifier | None:
+        if not jump.slots:  # any event ends the doubt about a beginning
+            return await asyncio.to_thread(Identifier, self.identifier.config, run=self.identifier.run)
+        if self.ledger.saved_rows > jump.rows or self.new.last_event_slots > jump.slots:
+            return None
+        if turn := self.new.turning_point:
+            state, intact, covered = turn.state, True, turn.covered
+        else:
+            loaded = await self._repository.load(self.session, b"", Position())
+            if not loaded.checkpoint:
+                return None
+            state, intact, covered = loaded.checkpoint, loaded.checkpoint_intact, loaded.covered
+
+        def catch_up() -> Identifier:
+            identifier = restore(state, intact)
+            advance(identifier, kept[kept.slot >= covered.slots], covered.slots)
+            return identifier
+
+        return await asyncio.to_thread(catch_up)
 
     def _emit(
         self, kind: Literal["converged", "changed", "reset"], run: int, sample: int, estimate: Estimate | None
@@ -123,58 +177,44 @@ class Draft:
         # The random half keeps a cursor from matching another event after a delete or a failover.
         event_id = f"{self.ledger.events}-{secrets.randbits(48)}"
         event = SessionEvent(
-            id=event_id, type=kind, session=self.session, run=run, sample=sample, time=_now(), estimate=estimate
+            id=event_id, type=kind, session=self.session, run=run, sample=sample, time=now(), estimate=estimate
         )
         self.events.append(event)
-        self._encoded_events.append((event_id, to_json(event)))
+        self.new.events.append((event_id, to_json(event)))
 
-    async def finish(self, expected: bytes, retain: int) -> Commit:
-        """Make the commit that follows version `expected`, and bring `ledger` up to it."""
-        quick = is_quick(self.identifier.config, 1) and sum(map(len, self._rows)) <= _INLINE_ROWS
-        return await _compute(quick, lambda: self._finish(expected, retain))
+    def make_up_for(self, samples: bool) -> None:
+        """Store the whole state, because the store has lost the checkpoint, or the `samples` before this draft's."""
+        part = "retained samples are" if samples else "checkpoint is"
+        log.warning(f"a session's {part} missing; see the store's maxmemory-policy", extra={"session": self.session})
+        self.new.must_save = True
+        if samples:
+            self.ledger = self.ledger._replace(floor=self.retained.end, marks=())
+            self.senders = self.senders.model_copy(update={"jumps": ()})
 
-    def _finish(self, expected: bytes, retain: int) -> Commit:
-        ledger, checkpoint = self.ledger, None
-        entries = list(encode_rows(join(self._rows), ledger.rows))
-        rows, marks = entries[-1][0].rows if entries else ledger.rows, ledger.marks
-        for end, _ in entries:
-            if end.rows - (marks[-1] if marks else ledger.floor).rows > retain // _MARKS:
-                marks = (*marks, end)
-        while len(marks) > 1 and rows - marks[1].rows >= retain:
-            marks = marks[1:]
-        # A checkpoint costs as much as some hundreds of samples, so a sender of large batches gets one less often.
-        spacing = min(max(_LEAST_CHECKPOINT_ROWS, _CHECKPOINT_COMMITS * (rows - ledger.rows)), _MOST_CHECKPOINT_ROWS)
-        ledger = ledger._replace(rows=rows, marks=marks)
+    async def finish(self, retain: int) -> Commit:
+        """Make the commit."""
+        quick = is_quick(self.identifier.config, 1) and self.new.row_count <= _INLINE_ROWS
+        return await compute(quick, lambda: self._finish(retain))
 
-        unsaved, snapshot = rows - ledger.saved_rows, self.identifier.snapshot_at
-        due = unsaved >= (spacing if snapshot != ledger.saved_snapshot else _MOST_UNSAVED_ROWS)
-        if due or self.events:
-            floor = marks[0] if marks and rows - marks[0].rows >= retain else ledger.floor
-            ledger = ledger._replace(saved_rows=rows, saved_snapshot=snapshot, floor=floor)
-            checkpoint = Checkpoint(self.identifier.to_bytes(), ledger.position, floor)
-        self.ledger = ledger
-        status = status_json(self.session, self.identifier, ledger.clock)
-        return Commit(expected, LEDGER.dump_json(ledger), status, entries, self._encoded_events, checkpoint, self._mode)
+    def _finish(self, retain: int) -> Commit:
+        new, senders, clock = self.new, self.senders, self.ledger.clock
+        self._committed, entries, checkpoint = lay_out(new, self.ledger, self.identifier, senders.jumps, retain)
+        warnings = [ignored_warning(self.session, senders.ignored, clock)] if senders.ignored else []
+        return Commit(
+            self._version,
+            LEDGER.dump_json(self._committed),
+            status_json(self.session, self.identifier, clock, warnings),
+            *(entries, new.events, checkpoint, new.mode),
+            has_samples=self.ledger.rows > self.ledger.floor.rows,
+            senders=senders.encode(),
+            parts=new.parts,
+        )
 
-
-def first_commit(session: str, identifier: Identifier) -> Commit:
-    """The commit that creates a session."""
-    checkpoint = Checkpoint(identifier.to_bytes(), Position(), Position())
-    return Commit(b"", LEDGER.dump_json(Ledger()), status_json(session, identifier, Clock()), checkpoint=checkpoint)
+    def as_copy(self, head: Head, wary: int) -> Copy:
+        """The session once this draft is committed, or has turned out to change nothing."""
+        return Copy(head, self._committed, self.identifier, wary, self.senders, self.streak)
 
 
-def status_json(session: str, identifier: Identifier, clock: Clock) -> bytes:
-    """Write a `wire.SessionStatus`, by adding to the engine's JSON: a second model would double the cost."""
-    status = identifier.status()
-    if clock.gaps_unseen and status.config.sample_period is None:
-        status = status.model_copy(update={"warnings": [*status.warnings, _GAPS_UNSEEN]})
-    ours = to_json({"id": session, "updated_at": _now(), "next_seq": clock.next_seq})
-    return ours[:-1] + b"," + to_json(status)[1:]
-
-
-def _now() -> str:
-    return datetime.now(UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
-
-
-async def _compute(quick: bool, work: Callable[[], T]) -> T:
+async def compute(quick: bool, work: Callable[[], T]) -> T:
+    """Do some work on the event loop if it is quick, and otherwise in a thread."""
     return work() if quick else await asyncio.to_thread(work)

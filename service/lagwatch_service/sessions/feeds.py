@@ -12,6 +12,8 @@ from contextlib import asynccontextmanager, suppress
 from itertools import islice
 from typing import NamedTuple
 
+from pydantic_core import from_json
+
 from .. import metrics
 from ..problems import Kind, Problem
 from ..store.link import Link
@@ -147,6 +149,8 @@ class Subscription:
         gap, events = events_after(feed.events, self._cursor)
         if events and not self._cursor and self._version is not None:
             gap = events[0].number > 1  # more came at once than are retained
+        elif not self._cursor and self._version is None:
+            gap = self._feeds.some_are_lost(events, feed.head)
         if gap or events:
             self._cursor = events[-1].id if events else None
         self._version = feed.head.version
@@ -164,6 +168,13 @@ class Feeds:
         self._wakeups = Wakeups(link, self._wake)
         self._subscribers = 0
         self.closing = False
+
+    def some_are_lost(self, retained: list[StoredEvent], head: Head) -> bool:
+        """Tell whether the store has lost events that it should still have, as by evicting them."""
+        if retained:
+            return retained[0].number > 1 and len(retained) < self._retain_events
+        status = from_json(head.status)
+        return bool(status["run"] > 1 or status["last_converged"])
 
     def _wake(self, session: str) -> None:
         if feed := self._feeds.get(session):

@@ -10,7 +10,6 @@ from pydantic import ValidationError
 from ..fitting import fit_settings
 from ..problems import Kind, Problem, explain
 from ..readers import Batch, regularize
-from ..trial import better_block
 from .manager import Sessions, config_of, parse_config, require_same
 
 
@@ -32,10 +31,6 @@ async def ingest_file(sessions: Sessions, session: str, batch: Batch, given: dic
             config, batch, notes = await asyncio.to_thread(fit_settings, batch, given)
         except ValidationError as error:
             raise Problem(Kind.INVALID_CONFIG, explain(error)) from None
-        if "decimate" not in given and (block := await asyncio.to_thread(better_block, config, batch)):
-            # The number, and not the word: the first release's client refuses a session that has the word.
-            config = config.model_copy(update={"decimate": block})
-            notes.append(f'Single samples give no sound answer, so decimate is {block}, which "auto" found.')
         await sessions.create(session, config)
     seq = origin + (np.arange(len(batch), dtype=np.int64) if batch.seq is None else batch.seq)
     try:

@@ -19,7 +19,8 @@ from ..store.address import Address
 from ..store.link import Link
 from ..store.repository import Head, Repository
 from .cache import Cache
-from .draft import Draft, first_commit
+from .commits import first_commit
+from .draft import Draft
 from .feeds import Feeds, StoredEvent, events_after
 from .retained import to_csv
 from .state import Copy, Ledger
@@ -73,7 +74,7 @@ class Sessions:
     """A worker's view of all sessions."""
 
     def __init__(self, settings: Settings, address: Address) -> None:
-        self._link = Link(address, settings.store_timeout)
+        self._link = Link(address, settings.store_timeout, settings.wait_for_replicas)
         self.repository = Repository(
             self._link,
             max_sessions=settings.max_sessions,
@@ -92,6 +93,8 @@ class Sessions:
         for _ in range(_CREATE_TRIES):
             if head := await self.repository.find(session):
                 require_same(session, config_of(head), config)
+                if self._link.replicas:  # this may be the retry of a create that reached no replica
+                    await self.repository.confirm(session, head.version)
                 return False, head
             identifier = await asyncio.to_thread(Identifier, config)
             commit = await asyncio.to_thread(first_commit, session, identifier)
@@ -147,7 +150,8 @@ class Sessions:
         if taken.trace is not None:
             is_short = taken.accepted <= _TRACE_ROWS
             reply += b',"trace":' + (to_json(taken.trace) if is_short else await _long_trace_json(taken.trace))
-        if notes is not None:
+        if notes is not None or taken.notes:
+            notes = [*(notes or ()), *taken.notes]
             reply += b',"notes":' + to_json([note.encode(errors="replace").decode() for note in notes])
         return reply + b"}"
 
@@ -192,11 +196,17 @@ class Sessions:
     async def events(self, session: str, after: str | None) -> bytes:
         """Return the retained events after a cursor."""
         found = await self.repository.watch(session, "")
-        gap, events = events_after([StoredEvent(*event) for event in found.events], after)
+        retained = [StoredEvent(*event) for event in found.events]
+        gap, events = events_after(retained, after)
+        gap |= not after and self.feeds.some_are_lost(retained, found.head)
         return b'{"events":[%b],"gap":%b}' % (b",".join(event.data for event in events), to_json(gap))
 
+    async def stop_writing(self, work_seconds: float, commit_seconds: float) -> None:
+        """Let the work in hand run for a while. Then refuse it, and only wait for commits that are on their way."""
+        await self._writer.finish(work_seconds)
+        await self._writer.stop(commit_seconds)
+
     async def close(self) -> None:
-        """Finish the writes in hand, and hang up on the store."""
-        await self._writer.close()
+        """Hang up on the store."""
         await self.feeds.close()
         await self._link.close()

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ..problems import damaged
+from ..problems import damaged, missing
 from ..store.records import ENTRY_ROWS, Entry, Position, decode_rows, join
 from ..store.repository import Repository
 from ..timing.clock import Clock, Overlap
@@ -26,11 +26,16 @@ class Retained:
         self._session = session
         self._ledger = ledger
 
+    @property
+    def end(self) -> Position:
+        """The position after the last row."""
+        return self._ledger.position
+
     async def everything(self) -> Rows:
         """Return every retained row."""
         rows = await self._read(0, lambda _: False)
         if len(rows) != self._ledger.rows - self._ledger.floor.rows:
-            raise damaged("sample log")
+            raise damaged("sample log") if len(rows) else missing("sample log")
         return rows
 
     async def around(self, overlap: Overlap, period: float | None) -> Rows:

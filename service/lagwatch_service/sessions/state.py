@@ -1,25 +1,21 @@
 """A worker's copy of a session, and how it is rebuilt from the store."""
 
 import asyncio
-from dataclasses import dataclass
-from itertools import pairwise
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
-import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
-from lagwatch import Config, Event, Identifier, NewerStateError, StateError, Trace
+from lagwatch import Identifier, NewerStateError, StateError
 
 from .. import metrics
-from ..problems import Kind, Problem, damaged, newer
+from ..problems import Kind, Problem, damaged, missing, newer
 from ..store.records import Position, decode_rows
 from ..store.repository import Head, Loaded, Repository
 from ..timing.clock import Clock
-from ..timing.rows import Rows
-
-_PIECE_ROWS = 8192  # the engine holds the GIL while it turns a trace into lists
-_INLINE_MICROSECONDS = 1500
-_INLINE_LENGTH = 192  # beyond this, one sample that happens to cause a refresh takes too long
+from .feeding import advance, is_quick
+from .salvage import salvage
+from .senders import Senders, Streak
 
 
 class Ledger(NamedTuple):
@@ -55,33 +51,8 @@ class Copy:
     identifier: Identifier
     wary: int = 0
     """For this many more writes, expect that another worker has written first."""
-
-
-def is_quick(config: Config, samples: int) -> bool:
-    """Tell whether an update is so short that a thread would cost more than it spares the event loop."""
-    cost = samples * (3 + 10 * (config.max_length / 128) ** 2)
-    return config.max_length <= _INLINE_LENGTH and cost <= _INLINE_MICROSECONDS
-
-
-def advance(identifier: Identifier, rows: Rows, slots: int, traced: bool = False) -> tuple[list[Event], Trace | None]:
-    """Give rows to an identifier whose clock stands at `slots`, with the gaps before and between them."""
-    events: list[Event] = []
-    trace = Trace(sample=[], d=[], m=[], snr_db=[]) if traced else None
-    jumps = (np.flatnonzero(np.diff(rows.slot) > 1) + 1).tolist() if rows.has_gaps else ()
-    for start, stop in pairwise(sorted({*range(0, len(rows), _PIECE_ROWS), *jumps, len(rows)})):
-        first = int(rows.slot[start])
-        if first > slots:
-            events += identifier.skip(first - slots)
-        slots = first + stop - start
-        u, y = rows.u[start:stop], rows.y[start:stop]
-        if trace is None:
-            events += identifier.update(u, y)
-        else:
-            found, part = identifier.update_traced(u, y)
-            events += found
-            for column in Trace.model_fields:
-                trace[column].extend(part[column])
-    return events, trace
+    senders: Senders = field(default_factory=Senders)
+    streak: Streak = field(default_factory=Streak)
 
 
 async def synchronize(repository: Repository, session: str, copy: Copy | None) -> Copy:
@@ -107,22 +78,27 @@ def _rows_in(loaded: Loaded, copy: Copy) -> int:
 def _rebuild(loaded: Loaded, copy: Copy | None) -> Copy:
     try:
         ledger = LEDGER.validate_json(loaded.ledger)
+        senders = Senders.model_validate_json(loaded.senders) if loaded.senders else Senders()
     except ValidationError:
         raise damaged("head") from None
+    if loaded.checkpoint == b"":
+        identifier = salvage(loaded.head.status, decode_rows(loaded.entries), ledger.clock.slots)
+        return Copy(loaded.head, ledger, identifier, senders=senders)
     if loaded.checkpoint is not None:
-        identifier, start = _restore(loaded.checkpoint, loaded.checkpoint_intact), loaded.covered
+        identifier, start = restore(loaded.checkpoint, loaded.checkpoint_intact), loaded.covered
     elif copy is not None:
         identifier, start = copy.identifier, copy.ledger.position
     else:
         raise damaged("head")
     rows = decode_rows(loaded.entries, start.rows)
     if start.rows + len(rows) != ledger.rows:
-        raise damaged("sample log")
+        raise damaged("sample log") if len(rows) else missing("sample log")
     advance(identifier, rows, start.slots)
-    return Copy(loaded.head, ledger, identifier)
+    return Copy(loaded.head, ledger, identifier, senders=senders)
 
 
-def _restore(checkpoint: bytes, intact: bool) -> Identifier:
+def restore(checkpoint: bytes, intact: bool) -> Identifier:
+    """Read a checkpoint, or raise the problem with it."""
     metrics.CACHE_MISSES.inc()
     try:
         identifier = Identifier.from_bytes(checkpoint)

@@ -16,13 +16,13 @@ from typing import Any, TypeVar
 from lagwatch import SampleError
 
 from .. import metrics
-from ..problems import Kind, Problem
+from ..problems import Kind, Problem, shutting_down
 from ..readers import Batch
-from ..store.repository import Head, Repository
+from ..store.repository import Head, PartMissing, Repository
 from .cache import Cache
-from .draft import Draft, Taken
-from .retained import Retained
-from .state import Copy, synchronize
+from .draft import Draft
+from .intake import Taken, take_batch
+from .state import synchronize
 
 log = logging.getLogger("lagwatch.sessions")
 
@@ -60,15 +60,13 @@ class Writer:
         self._cache = cache
         self._retain = retain
         self._queues: dict[str, deque[_Job]] = {}
-        self._tasks: set[asyncio.Task[None]] = set()
+        self._tasks: dict[str, asyncio.Task[None]] = {}
+        self._committing: set[str] = set()
+        self._stopped = False
 
     def ingest(self, session: str, batch: Batch, table: bool, traced: bool) -> Awaitable[tuple[Taken, Head]]:
         """Take a batch, and return what became of it with the head after its commit."""
-
-        async def step(draft: Draft) -> Taken:
-            return await draft.take(await draft.place(batch, table), traced)
-
-        return self._submit(session, _Job(step, len(batch)))
+        return self._submit(session, _Job(lambda draft: take_batch(draft, batch, table, traced), len(batch)))
 
     def run(self, session: str, step: Callable[[Draft], Awaitable[T]]) -> Awaitable[tuple[T, Head]]:
         """Run a step on the latest version. It may run again, and may raise a Problem only before any change."""
@@ -80,18 +78,18 @@ class Writer:
         return result
 
     def _submit(self, session: str, job: _Job) -> asyncio.Future[tuple[Any, Head]]:
+        if self._stopped:
+            raise shutting_down(in_doubt=False)
         if session not in self._queues:
             self._queues[session] = deque()
-            task = asyncio.create_task(self._work(session))
-            self._tasks.add(task)
-            task.add_done_callback(self._tasks.discard)
+            self._tasks[session] = asyncio.create_task(self._work(session))
         self._queues[session].append(job)
         return job.done
 
     async def _work(self, session: str) -> None:
-        queue = self._queues[session]
+        queue, jobs = self._queues[session], []
         try:
-            while queue:
+            while queue and not self._stopped:
                 jobs = _next_jobs(queue)
                 try:
                     await self._transact(session, jobs)
@@ -102,8 +100,14 @@ class Writer:
                         queue.clear()
                     for job in jobs:
                         job.settle(error)
+                self._committing.discard(session)
         finally:
-            del self._queues[session]
+            if self._stopped:
+                for job in jobs:
+                    job.settle(shutting_down(in_doubt=session in self._committing))
+                for job in queue:
+                    job.settle(shutting_down(in_doubt=False))
+            del self._queues[session], self._tasks[session]
 
     async def _transact(self, session: str, jobs: list[_Job]) -> None:
         """Settle the jobs. The copy goes back in the cache only if it is known to equal a stored version."""
@@ -117,14 +121,14 @@ class Writer:
                 wary = _WARY_WRITES if known not in (None, copy.head.version) else wary
             # A copy that has been computed on is lost in a conflict, so where one is likely, spare it.
             identifier = copy.identifier.copy() if wary and jobs[0].rows is not None else copy.identifier
-            draft = Draft(session, identifier, copy.ledger, Retained(self._repository, session, copy.ledger))
+            draft = Draft(self._repository, session, copy, identifier)
             outcomes = await _run_steps(draft, jobs)
             if outcomes is None:
                 copy = None
                 continue
             has_read = jobs[0].reads and not isinstance(outcomes[0], Problem)
             if head := copy.head if has_read else await self._commit(session, copy.head, draft):
-                self._cache.put(session, Copy(head, draft.ledger, draft.identifier, max(wary - 1, 0)))
+                self._cache.put(session, draft.as_copy(head, max(wary - 1, 0)))
                 for job, outcome in zip(jobs, outcomes, strict=True):
                     job.settle(outcome, head)
                 return
@@ -132,7 +136,7 @@ class Writer:
             metrics.CONFLICTS.inc()
             tries, wary = tries + 1, _WARY_WRITES
             # If the version hasn't moved, the commit was refused for a checkpoint that a full load must look at.
-            spoiled = draft.changed and draft.identifier is copy.identifier
+            spoiled = draft.changed and identifier is copy.identifier
             if spoiled or (await self._repository.head(session)).version == copy.head.version:
                 copy = None
             if tries >= _LEAST_TRIES:
@@ -143,10 +147,17 @@ class Writer:
     async def _commit(self, session: str, head: Head, draft: Draft) -> Head | None:
         """Return the new head, or None if the draft was built on a version that is no longer the latest."""
         if not draft.changed:
-            return head if (await self._repository.head(session)).version == head.version else None
-        commit = await draft.finish(head.version, self._retain)
-        version = await self._repository.commit(session, commit)
+            return head if await self._repository.confirm(session, head.version) else None
+        commit = await draft.finish(self._retain)
+        self._committing.add(session)
+        try:
+            version = await self._repository.commit(session, commit)
+        except PartMissing as missing:
+            self._committing.discard(session)
+            draft.make_up_for(missing.samples)
+            return await self._commit(session, head, draft)
         if version is None:
+            self._committing.discard(session)
             return None
         metrics.COMMITS.inc()
         for event in draft.events:
@@ -154,9 +165,22 @@ class Writer:
             log.info(event.type, extra={"session": session, "run": event.run, "sample": event.sample})
         return Head(version, commit.status)
 
-    async def close(self) -> None:
-        """Finish the work in hand."""
-        await asyncio.gather(*self._tasks)
+    async def finish(self, seconds: float) -> None:
+        """Wait for the work in hand, but no longer than this."""
+        if self._tasks:
+            await asyncio.wait(self._tasks.values(), timeout=max(seconds, 0))
+
+    async def stop(self, seconds: float) -> None:
+        """Take no more work and drop what is being computed. Commits that are on their way get some seconds more."""
+        self._stopped = True
+        await asyncio.sleep(0)  # a task that is cancelled before it has begun would leave its jobs unanswered
+        for session, task in self._tasks.items():
+            if session not in self._committing:
+                task.cancel()
+        await self.finish(seconds)
+        for task in self._tasks.values():
+            task.cancel()
+        await asyncio.gather(*self._tasks.values(), return_exceptions=True)
 
 
 def _next_jobs(queue: deque[_Job]) -> list[_Job]:

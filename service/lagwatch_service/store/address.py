@@ -9,6 +9,7 @@ redis+cluster://[user:password@]host[:port],...
 """
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 from urllib.parse import unquote, urlsplit
 
@@ -38,6 +39,8 @@ class Address:
     name: str
     """The name under which sentinels know the master."""
     options: dict[str, Any]
+    folder: Path | None = None
+    """Where the embedded store keeps its data."""
 
     def __str__(self) -> str:
         """The place, with no password."""
@@ -50,8 +53,7 @@ class Address:
             address = cls._parse(url)
             if address.kind == "cluster":
                 address.cluster()
-            else:
-                address.pool().make_connection()
+            address.pool().make_connection()
         except (ValueError, TypeError, LookupError, RedisError, RedisClusterException):
             raise StartupError(f"--redis-url is not understood; write {_FORMS}") from None
         return address
@@ -90,10 +92,11 @@ class Address:
             options["ssl"] = True
         return options
 
-    def pool(self) -> ConnectionPool:
-        """A maker of connections to the one server, or to whichever is master."""
+    def pool(self, node: tuple[str, int] | None = None) -> ConnectionPool:
+        """A maker of connections to the one server, to whichever is master, or to a node of the cluster."""
         if self.kind != "sentinel":
-            place: dict[str, Any] = dict(zip(("host", "port"), self.hosts[0], strict=True)) if self.hosts else {}
+            node = node or next(iter(self.hosts), None)
+            place: dict[str, Any] = {"host": node[0], "port": node[1]} if node else {}
             return ConnectionPool(**self._options() | place)
         options = self._options_with_ssl_flag()
         login = {key: options.pop(f"sentinel_{key}", None) for key in ("username", "password")}
@@ -103,7 +106,7 @@ class Address:
         return SentinelConnectionPool(self.name, sentinels, **options)
 
     def cluster(self) -> RedisCluster:
-        """A client of the cluster that the hosts belong to."""
+        """A client of the cluster that the hosts belong to. Making one refuses the options that no cluster takes."""
         return RedisCluster(
             startup_nodes=[ClusterNode(host, port) for host, port in self.hosts],
             require_full_coverage=False,

@@ -4,6 +4,7 @@ import hashlib
 import logging
 import os
 import shutil
+import signal
 import socket
 import stat
 import subprocess
@@ -11,6 +12,7 @@ import tempfile
 import threading
 import time
 from contextlib import ExitStack, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Self
 from urllib.parse import quote
@@ -19,11 +21,15 @@ import psutil
 from filelock import FileLock, Timeout
 
 from ..settings import StartupError
+from .address import Address
+from .disk import Disk
+from .faults import DISK_FULL
 
 log = logging.getLogger("lagwatch.store")
 
 _SOCKET_PATH_BYTES = 100
 _STOP_SECONDS = 30
+_EXIT_SECONDS = 1  # its share of a stop. It has written its log by then, and the kernel syncs that even after a kill
 _LOG_BYTES = 1 << 20
 # Stops the server once the pipe from the service closes, which it does however the service ends.
 _WATCHDOG = 'read -r _; kill "$1"'
@@ -46,6 +52,11 @@ class EmbeddedStore:
     def url(self) -> str:
         """The address of the running server."""
         return f"unix://{quote(str(self._socket))}"
+
+    @property
+    def address(self) -> Address:
+        """The same, with the folder, so that workers can watch its disk."""
+        return replace(Address.parse(self.url), folder=self.folder)
 
     def __enter__(self) -> Self:
         with ExitStack() as undo:
@@ -115,7 +126,8 @@ class EmbeddedStore:
                 command, cwd=self.folder, stdin=subprocess.DEVNULL, stdout=output, stderr=output, start_new_session=True
             )
         self._running.callback(self._stop, server)
-        self._pid_file.write_text(str(server.pid))
+        with suppress(OSError):  # on a full disk, the sessions can still be read
+            self._pid_file.write_text(str(server.pid))
         watchdog = self._running.enter_context(
             subprocess.Popen(
                 ["/bin/sh", "-c", _WATCHDOG, "lagwatch-watchdog", str(server.pid)],
@@ -128,8 +140,16 @@ class EmbeddedStore:
         self._running.callback(watchdog.kill)
         while not (self._answers() or self._stopping.wait(0.01)):
             if server.poll() is not None:
-                raise StartupError(f"the embedded store didn't start; see {self._log}, or use --redis-url")
+                raise StartupError(
+                    f"the embedded store didn't start ({self._cause(server)}); mend that, or use --redis-url"
+                )
         return server
+
+    def _cause(self, server: subprocess.Popen[bytes]) -> str:
+        """Say why the server has ended. On a full disk, its own log can't."""
+        disk = Disk(self.folder)
+        disk.suspect()
+        return DISK_FULL.cause if server.returncode == -signal.SIGXFSZ or not disk.has_room(0) else f"see {self._log}"
 
     def _answers(self) -> bool:
         with suppress(OSError), socket.socket(socket.AF_UNIX) as probe:
@@ -142,7 +162,8 @@ class EmbeddedStore:
     def _supervise(self, server: subprocess.Popen[bytes]) -> None:
         while not self._stopping.wait(0.1):
             if server.poll() is not None:
-                log.error("the embedded store died; starting it again", extra={"exit_code": server.returncode})
+                fields = {"exit_code": server.returncode, "cause": self._cause(server)}
+                log.error("the embedded store died; starting it again", extra=fields)
                 self._running.close()
                 try:
                     server = self._start()
@@ -154,7 +175,7 @@ class EmbeddedStore:
     def _stop(self, server: subprocess.Popen[bytes]) -> None:
         server.terminate()
         try:
-            server.wait(_STOP_SECONDS)
+            server.wait(_EXIT_SECONDS)
         except subprocess.TimeoutExpired:
             server.kill()
             server.wait()

@@ -11,6 +11,11 @@ def head(session: str) -> str:
     return f"lagwatch:{{{session}}}:head"
 
 
+def session_of_head(key: bytes) -> str:
+    """The session that a head belongs to."""
+    return key.decode(errors="replace").removeprefix("lagwatch:{").removesuffix("}:head")
+
+
 def of(session: str) -> tuple[str, str, str, str]:
     """A session's head, checkpoint, stream of samples and stream of events."""
     stem = f"lagwatch:{{{session}}}:"

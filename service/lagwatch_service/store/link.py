@@ -1,6 +1,7 @@
 """A worker's link to the store: it runs commands, tries again where that is quick, and names each failure."""
 
-import logging
+import asyncio
+import random
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,94 +9,140 @@ from redis import exceptions as redis
 from redis.asyncio.connection import AbstractConnection
 
 from .. import metrics
-from ..problems import Kind, Problem, damaged
+from ..problems import Problem, damaged
+from . import keys as names
 from .address import Address
+from .cluster import Cluster, Place
+from .disk import Disk
+from .faults import DISK_FULL, SILENCE, Fault, FaultLog, StoreProblem, diagnose
 from .scripts import Script
-from .transports import Clustered, Command, Pipelined, Sentinelled
+from .transports import Command, Sentinelled, Server
 
-log = logging.getLogger("lagwatch.store")
-
-FAILURES = (redis.RedisError, redis.RedisClusterException, OSError)
+FAILURES = (redis.RedisError, OSError)
 """What a store that is down, slow or unwilling raises. OSError includes TimeoutError."""
 
 _TRIES = 4
+_DETOURS = 8  # a cluster sends a command elsewhere once or twice, unless its nodes disagree
+_MIGRATION_SECONDS = 0.05
 
 
 class Link:
-    """The way to one store. Every command sent through it must be safe to repeat."""
+    """The way to one store. Every command sent through it must be safe to repeat.
 
-    def __init__(self, address: Address, timeout: float) -> None:
+    Attributes:
+        replicas: how many must have a `replicated` script's writes before its reply is given out.
+    """
+
+    def __init__(self, address: Address, timeout: float, replicas: int = 0) -> None:
         self.address = address
         self.timeout = timeout
-        single = Sentinelled if address.kind == "sentinel" else Pipelined
-        self._transports: list[Pipelined | Clustered] = [
-            Clustered(address.cluster(), timeout) if address.kind == "cluster" else single(address.pool(), timeout)
-        ]
-        self._down = False
+        self.replicas = replicas
+        self._cluster = Cluster(address.hosts, self._node) if address.kind == "cluster" else None
+        single = Sentinelled if address.kind == "sentinel" else Server
+        name = f"the cluster at {address}" if self._cluster else str(address)  # there, it only names a lack of any map
+        self._single = single(name, address.pool(), timeout, replicas)
+        self._disk = Disk(address.folder) if address.folder else None
+        self._log = FaultLog()
+
+    def _node(self, place: Place) -> Server:
+        return Server(f"{place[0]}:{place[1]}", self.address.pool(place), self.timeout, self.replicas)
 
     async def run(self, script: Script, keys: Sequence[str], *args: bytes | str | int, patient: bool = False) -> Any:
         """Run a script."""
         return await self.call(("EVALSHA", script.sha, len(keys), *keys, *args), script, patient)
 
-    async def call(self, command: Command, script: Script | None = None, patient: bool = False) -> Any:
-        """Return a command's raw reply, or raise a Problem."""
-        return (await self.call_counting(command, script, patient))[0]
+    async def call(
+        self, command: Command, script: Script | None = None, patient: bool = False, at: Server | None = None
+    ) -> Any:
+        """Return a command's raw reply, or raise a Problem. A command with no key needs a server to run `at`."""
+        return (await self.call_counting(command, script, patient, at))[0]
 
-    async def call_counting(self, command: Command, script: Script | None, patient: bool) -> tuple[Any, int]:
+    async def call_counting(
+        self, command: Command, script: Script | None, patient: bool, at: Server | None = None
+    ) -> tuple[Any, int]:
         """Return the reply, and how many earlier tries were lost and may have run.
 
         A broken connection is tried again at once. A timeout is, once, if the caller is `patient`.
         """
-        lost = 0
+        if script and script.writes and self._disk and not self._disk.has_room(_size(command)):
+            raise self._problem(self._single, DISK_FULL)
+        lost, detours, sent_to, replicated = 0, 0, None, bool(script and script.replicated)
         while True:
-            transport = self._transports[-1]
+            server = sent_to or at or self._single
             try:
-                reply = await transport.send(command)
+                if self._cluster and not (sent_to or at):
+                    server = await self._cluster.owner(str(command[3 if script else 1]))
+                    if self.address.kind == "cluster":
+                        self._log.succeeded(self._single.name, wrote=False)
+                reply = await server.send(command, replicated, asking=sent_to is not None)
             except FAILURES as error:
                 if isinstance(error, redis.NoScriptError) and script and command[0] != "EVAL":
                     command = ("EVAL", script.text, *command[2:])
-                elif isinstance(error, redis.AskError) and isinstance(transport, Pipelined):
-                    if transport is self._transports[-1]:  # the server turns out to be a node of a cluster
-                        self._transports.append(Clustered(self.address.cluster(), self.timeout))
-                elif isinstance(error, TimeoutError) and patient:
+                    continue
+                if isinstance(error, redis.AskError | redis.TryAgainError) and detours < _DETOURS:
+                    detours, sent_to = detours + 1, await self._detour(error, server)
+                    continue
+                fault, sent_to = diagnose(error), None
+                if self._cluster and server is not self._single and fault is SILENCE:
+                    await self._cluster.read_map()  # the node may have been replaced
+                if isinstance(error, TimeoutError) and patient:
                     lost, patient = lost + 1, False
-                elif isinstance(error, redis.ConnectionError | ConnectionError) and lost + 1 < _TRIES:
+                elif (
+                    fault is SILENCE
+                    and isinstance(error, redis.ConnectionError | ConnectionError)
+                    and lost + 1 < _TRIES
+                ):
                     lost += 1
+                elif "WRONGTYPE" in str(error) or "ID specified in XADD" in str(error):
+                    raise damaged("data") from error
                 else:
-                    problem = self._problem(error)
-                    # "Full" promises that nothing was written, but a lost try may be the very write that filled it.
-                    raise (unavailable() if lost and problem.kind is Kind.STORE_FULL else problem) from error
+                    raise self._problem(server, self._blame_disk(fault, command), error, bool(lost)) from error
             else:
-                if self._down:
-                    self._down = False
-                    log.info("the store answers again")
+                self._log.succeeded(server.name, wrote=bool(script and script.replicated))
                 return reply, lost
 
-    def _problem(self, error: Exception) -> Problem:
-        text = str(error)
-        if "WRONGTYPE" in text or "ID specified in XADD" in text:
-            return damaged("data")
+    async def _detour(self, error: Exception, server: Server) -> Server | None:
+        """Follow a cluster's word that a key is elsewhere. Return the node to ask, if only this command goes there."""
+        self._cluster = self._cluster or Cluster(self.address.hosts, self._node)  # a plain URL may lead to a node
+        if isinstance(error, redis.MovedError):
+            await self._cluster.read_map()
+        elif not isinstance(error, redis.AskError):
+            await asyncio.sleep(_MIGRATION_SECONDS)
+            return None
+        # The node that sent us on knows better than the one whose map was read.
+        return self._cluster.server_at((error.host or server.name.rpartition(":")[0], error.port))
+
+    def _blame_disk(self, fault: Fault, command: Command) -> Fault:
+        """Tell whether the embedded store fell silent for want of room."""
+        if self._disk and fault is SILENCE:
+            self._disk.suspect()
+            if not self._disk.has_room(_size(command)):
+                return DISK_FULL._replace(refused=False)
+        return fault
+
+    def _problem(self, server: Server, fault: Fault, error: Exception | None = None, in_doubt: bool = False) -> Problem:
         metrics.STORE_ERRORS.inc()
-        if isinstance(error, redis.OutOfMemoryError) or "MISCONF" in text:
-            return Problem(Kind.STORE_FULL, "the store is out of memory or disk; give it more, or delete sessions")
-        if not self._down:
-            self._down = True
-            log.warning("the store is unavailable", extra={"error": f"{type(error).__name__}: {text[:200]}"})
-        return unavailable()
+        self._log.failed(server.name, fault, error)
+        return StoreProblem(fault, in_doubt)
+
+    async def primaries(self) -> list[Server]:
+        """Every server that holds keys. In a cluster, the first holds the index."""
+        if not self._cluster:
+            return [self._single]
+        found = await self._cluster.primaries()
+        first = await self._cluster.owner(names.INDEX)
+        return [first, *(server for server in found if server is not first)]
 
     async def spare_connection(self) -> AbstractConnection:
-        """Make a connection for the caller's own use."""
-        return await self._transports[-1].spare_connection()
+        """Make a connection for the caller's own use. Any node of a cluster hears what is published on the others."""
+        return random.choice(await self.primaries()).spare_connection()
 
     async def close(self) -> None:
         """Hang up."""
-        for transport in self._transports:
-            await transport.close()
+        await self._single.close()
+        if self._cluster:
+            await self._cluster.close()
 
 
-def unavailable() -> Problem:
-    """The problem of a store that didn't answer."""
-    return Problem(
-        Kind.STORE_UNAVAILABLE,
-        "the store didn't answer, so a write may or may not have been kept; try again, with the same seq for samples",
-    )
+def _size(command: Command) -> int:
+    return sum(len(part) for part in command if not isinstance(part, int))

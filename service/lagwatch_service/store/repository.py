@@ -4,13 +4,16 @@ import asyncio
 import hashlib
 import logging
 import secrets
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple
 
-from ..problems import Kind, Problem, damaged, newer, no_session
+from ..problems import Kind, Problem, damaged, missing, newer, no_session
 from . import keys, scripts
-from .link import Link, unavailable
+from .faults import SILENCE, StoreProblem
+from .health import Health
+from .index import Index
+from .link import Link
 from .records import Entry, Position, seal, unseal
 
 log = logging.getLogger("lagwatch.store")
@@ -31,10 +34,13 @@ class Loaded(NamedTuple):
     head: Head
     ledger: bytes
     checkpoint: bytes | None
-    """None where the worker's own copy can be brought up to date by `entries`."""
+    """None where the worker's own copy can be brought up to date by `entries`. Empty if it is missing from the store;
+    `entries` are then all that are retained."""
     checkpoint_intact: bool
     covered: Position
     entries: list[Entry]
+    senders: bytes
+    """Empty also where an earlier release, which doesn't know this field, has written since."""
 
 
 class Watched(NamedTuple):
@@ -69,6 +75,19 @@ class Commit:
     checkpoint: Checkpoint | None = None
     mode: Literal["append", "restart", "clear"] = "append"
     """After "restart", no copy can catch up by reading samples. "clear" also drops the samples stored before."""
+    has_samples: bool = False
+    """Whether the version that it builds on has samples in the store."""
+    senders: bytes = b""
+    parts: Mapping[str, bytes] = field(default_factory=dict)
+    """Fields of the head that are written only when they change."""
+
+
+class PartMissing(Exception):
+    """A commit was not made, because the store has lost a part of the version that it builds on."""
+
+    def __init__(self, samples: bool) -> None:
+        self.samples = samples
+        """Whether that part is the samples. Otherwise it is the checkpoint."""
 
 
 class Repository:
@@ -80,14 +99,31 @@ class Repository:
         self._retain_events = retain_events
         self._ttl_ms = round((ttl or 0) * 1000)
         self._swept_to = ""
-
-    async def check(self) -> None:
-        """Raise a Problem unless the store would take a write."""
-        await self._link.run(scripts.WRITABLE, [keys.INDEX])
+        self.health = Health(link, keys_expire=bool(ttl))
+        self._index = Index(link, self.health, max_sessions)
 
     async def head(self, session: str) -> Head:
         """Return a session's version and status, with one read."""
-        return _head(session, await self._link.call(("HMGET", keys.head(session), "format", "version", "status")))
+        return await self._head(session, await self._head_fields(session))
+
+    async def _head_fields(self, session: str) -> Any:
+        return await self._link.call(("HMGET", keys.head(session), "format", "version", "status"))
+
+    async def _head(self, session: str, fields: list[bytes | None]) -> Head:
+        if any(fields[:3]):
+            return _checked_head(fields)
+        if await self._link.run(scripts.HEADLESS, keys.of(session)):
+            raise missing("head")
+        raise no_session(session, self.health.evicting)
+
+    async def confirm(self, session: str, version: bytes) -> bool:
+        """Tell whether a version is the latest, once it is as safe as a commit's would be.
+
+        A retry is acknowledged with no write, and its first try may have reached no replica.
+        """
+        if self._link.replicas and await self._link.run(scripts.CONFIRM, [keys.head(session)], version):
+            return True
+        return (await self.head(session)).version == version and not self._link.replicas
 
     async def find(self, session: str) -> Head | None:
         """Return a session's head, or None if there is no such session."""
@@ -101,13 +137,20 @@ class Repository:
     async def load(self, session: str, known: bytes, position: Position) -> Loaded:
         """Return what has happened since version `known`, which ended at `position`; or everything."""
         fields, checkpoint, entries = await self._link.run(scripts.LOAD, keys.of(session), known, position.id)
-        head = _head(session, fields)
+        head = await self._head(session, fields)
         try:
             covered = Position.parse(fields[5] or b"")
         except ValueError:
             raise damaged("head") from None
         intact = checkpoint is None or _digest(checkpoint) == fields[4]
-        return Loaded(head, unseal(fields[3], "head"), checkpoint, intact, covered, entries)
+        ledger, senders = unseal(fields[3], "head"), (fields[6] or b"")[:-8]
+        is_current = seal(senders, ledger) == fields[6]
+        return Loaded(head, ledger, checkpoint, intact, covered, entries, senders if is_current else b"")
+
+    async def part(self, session: str, version: bytes, name: str) -> bytes:
+        """Return one of the `parts` of a version. After a later write, it seems damaged."""
+        found, data = await self._link.call(("HMGET", keys.head(session), "version", name))
+        return unseal(data if found == version else None, "head", name.encode())
 
     async def samples(self, session: str, start: Position, count: int) -> list[Entry]:
         """Return up to `count` entries that end at or after `start`."""
@@ -117,20 +160,27 @@ class Repository:
     async def watch(self, session: str, last_event: str) -> Watched:
         """Return the head and the events after one, as they stood at one moment."""
         fields, follows, entries = await self._link.run(scripts.WATCH, keys.of(session), last_event)
-        head = _head(session, fields)
+        head = await self._head(session, fields)
         events = [(key.decode(), unseal(values[-1], "event log", key)) for key, values in entries]
         return Watched(head, fields[3], bool(follows), events)
 
     async def commit(self, session: str, commit: Commit) -> bytes | None:
-        """Write, and return the new version; or write nothing and return None if the session has moved on."""
+        """Write, and return the new version; or write nothing and return None if the session has moved on.
+
+        Raises:
+            PartMissing: if the write would leave a session that no other worker can read.
+        """
         version = secrets.token_hex(8).encode()
-        args: list[bytes | str | int] = [commit.expected, version, seal(commit.ledger), seal(commit.status)]
-        args += keys.channel(session), self._ttl_ms, commit.mode
+        args: list[bytes | str | int] = [commit.expected, version, seal(commit.ledger)]
+        args += commit.senders and seal(commit.senders, commit.ledger), seal(commit.status)
+        args += keys.channel(session), self._ttl_ms, commit.mode, int(commit.has_samples)
         if saved := commit.checkpoint:
             args += saved.state, _digest(saved.state), saved.covered.id, Position(saved.trim.slots + 1).id
         else:
             args += b"", b"", b"", b""
-        args += self._retain_events, len(commit.entries)
+        args += self._retain_events, len(commit.parts), len(commit.entries)
+        for name, data in commit.parts.items():
+            args += name, seal(data, name.encode())
         for end, data in commit.entries:
             args += end.id, data
         for event_id, data in commit.events:
@@ -138,14 +188,16 @@ class Repository:
         command = ("EVALSHA", scripts.COMMIT.sha, 4, *keys.of(session), *args)
         outcome, lost = await self._link.call_counting(command, scripts.COMMIT, patient=True)
         if outcome == b"unrelated" and lost:
-            raise unavailable()  # so much has happened since the lost try that the head no longer tells if it ran
+            raise StoreProblem(SILENCE)  # so much has happened since the lost try that the head doesn't tell if it ran
+        if outcome in (b"no samples", b"no checkpoint"):
+            raise PartMissing(samples=outcome == b"no samples")
         return version if outcome == b"done" else None
 
     async def create(self, session: str, commit: Commit) -> bytes | None:
         """Like `commit`, for a new session.
 
-        The index lives in another slot of a cluster, so it can't change with the session. The id goes in first, so
-        that a crash leaves no unlisted session, and again afterwards, in case someone tidied it away in between.
+        The id goes in the index first, so that a crash leaves no unlisted session, and again afterwards, in case
+        someone tidied it away in between.
         """
         if not await self._admit(session):
             raise Problem(
@@ -153,16 +205,16 @@ class Repository:
                 f"the store holds its limit of {self._max_sessions:,} sessions; delete some, or raise --max-sessions",
             )
         version = await self.commit(session, commit)
-        await self._link.run(scripts.ENLIST, [keys.INDEX], session)
+        await self._index.enlist(session)
         return version
 
     async def _admit(self, session: str) -> bool:
-        if await self._link.run(scripts.ADMIT, [keys.INDEX], session, self._max_sessions):
+        if await self._index.admit(session):
             return True
         if not self._ttl_ms:
             return False
         self._swept_to = (await self.page(self._swept_to, _SWEEP))[1] or ""  # which drops those that have expired
-        return bool(await self._link.run(scripts.ADMIT, [keys.INDEX], session, self._max_sessions))
+        return await self._index.admit(session)
 
     async def delete(self, session: str) -> bool:
         """Delete a session, whatever state it is in, and tell whether there was one."""
@@ -170,31 +222,24 @@ class Repository:
         birth = await self._link.run(scripts.BIRTH, [keys.head(session)])
         command = ("EVALSHA", scripts.DELETE.sha, 4, *keys.of(session), keys.channel(session), birth)
         found, lost = await self._link.call_counting(command, scripts.DELETE, patient=False)
-        await self._delist(session)
+        await self._index.delist(session)
         return bool(found or lost)
-
-    async def _delist(self, session: str) -> None:
-        """Take an id off the index, and put it back if the session has been created meanwhile."""
-        await self._link.run(scripts.DELIST, [keys.INDEX], session)
-        if await self._link.call(("EXISTS", keys.head(session))):
-            await self._link.run(scripts.ENLIST, [keys.INDEX], session)
 
     async def page(self, after: str, limit: int) -> tuple[list[bytes], str | None]:
         """Return the statuses of up to `limit` sessions whose ids follow `after`, and the cursor of the next page."""
-        ids = [name.decode() for name in await self._link.run(scripts.PAGE, [keys.INDEX], after, limit + 1)]
+        ids = await self._index.after(after, limit + 1)
         statuses = await asyncio.gather(*map(self._listed_status, ids[:limit]))
         return [status for status in statuses if status], ids[limit - 1] if len(ids) > limit else None
 
     async def _listed_status(self, session: str) -> bytes | None:
         try:
-            return (await self.head(session)).status
+            if any(fields := await self._head_fields(session)):
+                return _checked_head(fields).status
+            await self._index.delist(session)
         except Problem as problem:
-            if problem.kind is Kind.SESSION_NOT_FOUND:
-                await self._delist(session)
-            elif problem.kind in (Kind.SESSION_DAMAGED, Kind.SESSION_NEWER):
-                log.warning("a session is left out of the list", extra={"session": session, "why": problem.kind.slug})
-            else:
+            if problem.kind not in (Kind.SESSION_DAMAGED, Kind.SESSION_NEWER):
                 raise
+            log.warning("a session is left out of the list", extra={"session": session, "why": problem.kind.slug})
         return None
 
 
@@ -202,12 +247,10 @@ def _digest(state: bytes) -> bytes:
     return hashlib.sha1(state, usedforsecurity=False).hexdigest().encode()
 
 
-def _head(session: str, fields: list[bytes | None]) -> Head:
+def _checked_head(fields: list[bytes | None]) -> Head:
     """Check the format, the version and the status, with which every read of a head begins."""
     number, version, status = fields[:3]
     if number != scripts.FORMAT:
-        if not any(fields):
-            raise no_session(session)
         is_newer = number and number[:9].isdigit() and int(number[:9]) > int(scripts.FORMAT)
         raise newer() if is_newer else damaged("head")
     if not (version and version.isalnum()):

@@ -72,6 +72,8 @@ class Placement(NamedTuple):
     rows: Rows
     duplicates: int = 0
     late: int = 0
+    unchecked: int = 0
+    """The duplicates that were taken on trust, because their rows are no longer retained."""
 
 
 def overlap(clock: Clock, batch: Batch, period: float | None) -> Overlap | None:
@@ -120,7 +122,7 @@ def _by_seq(clock: Clock, batch: Batch, seq: Ints, stored: Rows, floor: int) -> 
     rising = len(seq) == 1 or bool((seq[1:] > seq[:-1]).all())
     lowest = int(seq[0] if rising else seq.min())
     numbering = clock.numbering or Numbering(lowest, lowest - clock.slots)
-    rows, late = Rows(seq - numbering.offset, batch.u, batch.y), 0
+    rows, late, unchecked = Rows(seq - numbering.offset, batch.u, batch.y), 0, 0
     if not rising or lowest - numbering.offset < clock.slots:
         order = np.argsort(seq, kind="stable")
         again, at = repeats(seq, order)
@@ -130,6 +132,7 @@ def _by_seq(clock: Clock, batch: Batch, seq: Ints, stored: Rows, floor: int) -> 
         # A number from before the first was never taken. One whose row is no longer retained is taken on trust.
         known = old[seq[old] >= numbering.first]
         checked = known[rows.slot[known] >= floor]
+        unchecked = len(known) - len(checked)
         found = checked[np.isin(rows.slot[checked], stored.slot)]
         at = np.searchsorted(stored.slot, rows.slot[found])
         late += len(old) - len(known) + len(checked) - len(found)
@@ -140,7 +143,7 @@ def _by_seq(clock: Clock, batch: Batch, seq: Ints, stored: Rows, floor: int) -> 
         if end > MAX_SEQ:
             raise _invalid(int(seq.argmax()), "seq", "lies over 2^53 samples after the first; reset the session")
         clock = Clock(end, numbering, clock.stamping)
-    return Placement(clock, rows, len(batch) - len(rows) - late, late)
+    return Placement(clock, rows, len(batch) - len(rows) - late, late, unchecked)
 
 
 def _by_stamp(
@@ -149,7 +152,7 @@ def _by_stamp(
     if not (finite := np.isfinite(t)).all():
         raise _invalid(int(finite.argmin()), "t", "is missing; give every sample a stamp, or none")
     keep_repeats = table or period is None
-    new, late = np.argsort(t, kind="stable"), 0
+    new, late, unchecked = np.argsort(t, kind="stable"), 0, 0
     if len(t) > 1 and not keep_repeats:
         again, at = repeats(t, new)
         late += _compare(batch, "t", again, batch.u[at], batch.y[at])
@@ -162,10 +165,11 @@ def _by_stamp(
             fresh = t[unseen] > before.last
             if keep_repeats and _may_repeat(before.last, t, stored):
                 fresh |= t[unseen] == before.last
-            late += _count_late(batch, t, unseen[~fresh], stored, period, before.first if trimmed else np.inf)
+            more, unchecked = _count_old(batch, t, unseen[~fresh], stored, period, before.first if trimmed else np.inf)
+            late += more
             new = np.concatenate((unseen[fresh], new[count:]))
     if not len(new):
-        return Placement(clock, NO_ROWS, len(batch) - late, late)
+        return Placement(clock, NO_ROWS, len(batch) - late, late, unchecked)
 
     stamps = t[new]
     phase, moves = _moves(clock, stamps, period, new)
@@ -173,7 +177,7 @@ def _by_stamp(
     end = int(slot[-1]) + 1
     stamping = Stamping(before.first if before else float(stamps[0]), float(stamps[-1]), end, phase)
     rows = Rows(slot, batch.u[new], batch.y[new], stamps)
-    return Placement(clock._replace(slots=end, stamping=stamping), rows, len(batch) - len(new) - late, late)
+    return Placement(clock._replace(slots=end, stamping=stamping), rows, len(batch) - len(new) - late, late, unchecked)
 
 
 def _may_repeat(last: float, t: Floats, stored: Rows) -> bool:
@@ -228,16 +232,18 @@ def _unseen(batch: Batch, t: Floats, old: Ints, stored: Rows, period: float | No
     return np.array(unseen, dtype=np.intp)
 
 
-def _count_late(batch: Batch, t: Floats, old: Ints, stored: Rows, period: float | None, trusted_from: float) -> int:
-    """Count the late among old rows with no twin. Those from `trusted_from` to the retained rows can't be checked."""
+def _count_old(
+    batch: Batch, t: Floats, old: Ints, stored: Rows, period: float | None, trusted_from: float
+) -> tuple[int, int]:
+    """Among old rows with no twin, count the late, and those from `trusted_from` that can no longer be checked."""
     stored = stored[~np.isnan(stored.stamps)]
     if not len(stored):
-        return int(np.count_nonzero(t[old] < trusted_from))
+        return int(np.count_nonzero(t[old] < trusted_from)), int(np.count_nonzero(t[old] >= trusted_from))
     at = _nearest(stored.stamps, t[old])
     found = np.abs(stored.stamps[at] - t[old]) <= (period or 0) / 2
     trusted = (t[old] >= trusted_from) & (t[old] < stored.stamps[0])
     late = _compare(batch, "t", old[found], stored.u[at[found]], stored.y[at[found]])
-    return late + int(np.count_nonzero(~found & ~trusted))
+    return late + int(np.count_nonzero(~found & ~trusted)), int(np.count_nonzero(~found & trusted))
 
 
 def _nearest(rising: Floats, values: Floats) -> Ints:

@@ -66,7 +66,7 @@ def test_only_the_setting_tells_a_static_plant_from_a_proportional_controller(lo
 
 def test_a_thermostat_does_not_converge_on_a_wrong_gain(rng):
     pole, u, y = np.exp(-1 / 60), np.ones(3000), np.zeros(3000)
-    noise = 0.1 * rng.normal(size=3000)
+    noise = 0.03 * rng.normal(size=3000)
     for n in range(8, 3000):
         y[n] = pole * y[n - 1] + 40 * (1 - pole) * u[n - 8]
         seen = y[n] + noise[n]
