@@ -1,13 +1,17 @@
 """Streaming system identification by relative entropy: a plant's response, delay and length after every sample."""
 
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from .config import Config, NoiseSearch
 from .errors import NewerStateError, SampleError, StateError, WarmingUpError
+from .models.process.results import Process, ProcessPlot, Tuning
 from .results import Convergence, Delay, Estimate, Event, Mode, Model, Status, StatusWarning, Trace
 
 if TYPE_CHECKING:
     from .identifier import Identifier, warm_up
+    from .models.process.fit import fit_process
+    from .models.process.plot import plot_process
 
 __all__ = [
     "Config",
@@ -20,20 +24,31 @@ __all__ = [
     "Model",
     "NewerStateError",
     "NoiseSearch",
+    "Process",
+    "ProcessPlot",
     "SampleError",
     "StateError",
     "Status",
     "StatusWarning",
     "Trace",
+    "Tuning",
     "WarmingUpError",
+    "fit_process",
+    "plot_process",
     "warm_up",
 ]
 
 
-def __getattr__(name: str) -> Any:
-    """Import Numba only for those who compute."""
-    if name in ("Identifier", "warm_up"):
-        from . import identifier
+_ON_DEMAND = {
+    "Identifier": ".identifier",
+    "warm_up": ".identifier",
+    "fit_process": ".models.process.fit",
+    "plot_process": ".models.process.plot",
+}
 
-        return getattr(identifier, name)
+
+def __getattr__(name: str) -> Any:
+    """Import Numba and SciPy only for those who compute."""
+    if name in _ON_DEMAND:
+        return getattr(import_module(_ON_DEMAND[name], __name__), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -5,7 +5,7 @@ import io
 import numpy as np
 import pytest
 
-from lagwatch import Config, Identifier
+from lagwatch import Config, Identifier, fit_process
 from lagwatch_service.simulation import PLANTS, Sensor, loops
 from tests.measured import measured
 
@@ -28,6 +28,7 @@ def test_json_from_stdin_is_the_librarys_result(lagwatch, table, monkeypatch):
     )
     plant.update(U, Y)
     assert lagwatch("identify", "-", "--json", *flags.split()).json == {
+        "process": fit_process(U, Y, 2, u_before=0).model_dump(mode="json"),
         "status": plant.status().model_dump(mode="json"),
         "model": plant.model().model_dump(mode="json"),
     }

@@ -17,19 +17,26 @@ if TYPE_CHECKING:
 @file_flags
 def identify(
     file: FileArgument,
-    as_json: Annotated[bool, typer.Option("--json", help="Print the status and the model as JSON.")] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the status and the models as JSON.")] = False,
     report: Annotated[
         Path | None, typer.Option("--report", metavar="OUT.html", help="Also write one self-contained page of plots.")
+    ] = None,
+    u_before: Annotated[
+        float | None,
+        typer.Option("--u-before", metavar="NUMBER", help="Where u rested, for a log that begins just as u steps."),
     ] = None,
     *,
     reading: dict[str, Any],
     settings: dict[str, Any],
 ) -> None:
     """Identify the plant behind a file. Needs no server."""
+    from ..batch import MAX_MAGNITUDE
     from ..fitting import check_settings
     from .files import explained, load, title
 
     check_settings(settings)
+    if u_before is not None and not abs(u_before) <= MAX_MAGNITUDE:
+        raise Failure(f"--u-before takes a finite number, not {u_before}")
     if report is not None:
         _check_report(report, file)
     batch = load(file, reading)
@@ -37,11 +44,11 @@ def identify(
     from .offline import identify_batch  # after the file, so that a mistake doesn't wait for Numba
 
     with explained(file):
-        outcome = identify_batch(batch, settings)
+        outcome = identify_batch(batch, settings, u_before)
     if as_json:
         say(json.dumps(_as_json(outcome), allow_nan=False))
     else:
-        for line in answer(title(file), outcome.status, outcome.model):
+        for line in answer(title(file), outcome.status, outcome.model, outcome.plot.process):
             say(line)
     for note in outcome.notes:
         (tell if as_json else say)(f"Note: {note}")
@@ -52,7 +59,8 @@ def identify(
 
 def _as_json(outcome: "Outcome") -> dict[str, Any]:
     model = None if outcome.model is None else outcome.model.model_dump(mode="json")
-    return {"status": outcome.status.model_dump(mode="json"), "model": model}
+    process = outcome.plot.process.model_dump(mode="json")
+    return {"status": outcome.status.model_dump(mode="json"), "model": model, "process": process}
 
 
 def _check_report(report: Path, file: str) -> None:
@@ -71,5 +79,7 @@ def _write_report(report: Path, name: str, outcome: "Outcome") -> None:
     result = _as_json(outcome)
     events = [event.model_dump(mode="json") for event in outcome.events]
     history = outcome.history.model_dump(mode="json")
-    page = render_report(name, result["status"], result["model"], history, events, outcome.notes)
+    page = render_report(
+        name, result["status"], result["model"], history, events, outcome.notes, outcome.plot.model_dump(mode="json")
+    )
     report.write_text(page, encoding="utf-8")

@@ -4,9 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from lagwatch import Config, Event, Identifier, Model, Status, Trace
+import numpy as np
+
+from lagwatch import Config, Event, Identifier, Model, ProcessPlot, Status, Trace
 
 from ..fitting import fit_settings
+from ..process_fit import plot_of
 from ..readers import Batch
 from ..trial import feed
 from .progress import progress
@@ -18,12 +21,13 @@ class Outcome:
 
     status: Status
     model: Model | None
+    plot: ProcessPlot
     history: Trace
     events: list[Event]
     notes: list[str]
 
 
-def identify_batch(batch: Batch, given: Mapping[str, Any]) -> Outcome:
+def identify_batch(batch: Batch, given: Mapping[str, Any], u_before: float | None = None) -> Outcome:
     """Identify the plant behind a file, with the settings that were given and the rest fitted to it."""
     config, batch, notes = fit_settings(batch, given)
     plant, events = _feed(config, batch)
@@ -37,7 +41,9 @@ def identify_batch(batch: Batch, given: Mapping[str, Any]) -> Outcome:
         notes.append(
             f"The plant changed {how_often}at sample {changes[-1]:,}; the answer is for the samples since then."
         )
-    return Outcome(status, None if status.estimate is None else plant.model(), plant.history(), events, notes)
+    numbers = 1 + (np.arange(len(batch)) if batch.seq is None else batch.seq)
+    plot = plot_of(config, numbers, batch.u, batch.y, u_before)
+    return Outcome(status, None if status.estimate is None else plant.model(), plot, plant.history(), events, notes)
 
 
 def _feed(config: Config, batch: Batch) -> tuple[Identifier, list[Event]]:

@@ -38,7 +38,10 @@ def send(
         if as_json:
             say(reply.model_dump_json())
         else:
-            for line in (describe(reply), *answer(session, reply.status, model_of(client, reply.status))):
+            for line in (
+                describe(reply),
+                *answer(session, reply.status, model_of(client, reply.status), client.process(session)),
+            ):
                 say(line)
     for note in reply.notes:
         (tell if as_json else say)(f"Note: {note}")

@@ -22,15 +22,16 @@ _PIECE = 5000
 
 def simulate(
     plant: Annotated[
-        Literal["system2", "grid"],
-        typer.Option(help="The paper's System II, or a grid with modes at 0.3 Hz and 0.7 Hz at 30 frames/s."),
+        Literal["system2", "grid", "heater"],
+        typer.Option(help="The paper's System II, a grid with modes at 0.3 Hz and 0.7 Hz, or a heater's step test."),
     ] = "system2",
     samples: Annotated[
-        int | None, typer.Option("--samples", "-n", min=1, metavar="N", help="[default: 2000; grid: 36000]")
+        int | None,
+        typer.Option("--samples", "-n", min=1, metavar="N", help="[default: 2000; grid: 36000; heater: 900]"),
     ] = None,
     snr: Annotated[
         float | None,
-        typer.Option("--snr", metavar="DB", help="The output's signal over noise. [default: 20; grid: 10]"),
+        typer.Option("--snr", metavar="DB", help="The output's signal over noise. [default: 20; grid: 10; heater: 30]"),
     ] = None,
     seed: Annotated[int, typer.Option("--seed", min=0, metavar="N", help="The same seed gives the same samples.")] = 0,
     rate: Annotated[

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from lagwatch import Config, Delay, Estimate, Model, Status, StatusWarning
+from lagwatch import Config, Delay, Estimate, Model, Process, Status, StatusWarning
 
 from .flags import as_flags
 
@@ -13,13 +13,36 @@ def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
-def answer(name: str, status: Status, model: Model | None) -> Iterator[str]:
-    """Yield the lines of a full answer about one file or session."""
+def answer(name: str, status: Status, model: Model | None, process: Process | None = None) -> Iterator[str]:
+    """Yield the lines of a full answer about one file or session: the process model first, and then the taps."""
+    if process is not None:
+        yield from _process_lines(process, status, model)
+        yield ""
+        if process.trusted and status.state != "converged":
+            yield "The taps, which follow, need far more data. Their warnings don't affect the answer above."
     yield f"{name}: {_verdict(status)}"
     for label, text in _facts(status, model):
         yield f"  {label:<9}{text}"
     for warning in status.warnings:
         yield from warning_lines(warning)
+
+
+def _process_lines(process: Process, status: Status, model: Model | None) -> Iterator[str]:
+    if not process.trusted and model and status.state == "converged":
+        yield f"The gain is {model.gain:.3g} and the delay is {_delay(model.delay)}, by the taps. {process.summary}"
+    else:
+        yield process.summary
+    if (tuning := process.tuning) is not None:
+        unit = process.unit
+        errors = f"gain +/- {process.gain_std:.2g}, dead time +/- {process.dead_time_std:.2g} {unit}"
+        yield f"  fit      {process.fit:.1%} of y's variance; {errors}"
+        times = f"Ti {tuning.ti:.3g} {unit}" + (f", Td {tuning.td:.3g} {unit}" if tuning.td else "")
+        parallel = f"Ki {tuning.ki:.3g}" + (f" and Kd {tuning.kd:.3g}" if tuning.kd else "")
+        yield f"  tuning   Kp {tuning.kp:.3g}, {times}; maximum sensitivity {tuning.max_sensitivity:.2f}"
+        yield f"           as a band, {tuning.proportional_band:.3g}%; as parallel gains, {parallel}"
+    for warning in process.warnings:
+        advice = warning.detail.partition(". ")[2] if warning.blocking else warning.detail
+        yield f"  {'to do' if warning.blocking else 'note':<9}{advice.replace('u_before', '--u-before')}"
 
 
 def status_line(status: Status) -> str:

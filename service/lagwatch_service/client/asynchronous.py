@@ -9,7 +9,7 @@ from weakref import WeakValueDictionary
 import httpx
 from numpy.typing import ArrayLike
 
-from lagwatch import Config, Model, Trace
+from lagwatch import Config, Model, Process, Trace
 
 from ..wire import SamplesReply, SessionEvent, SessionStatus
 from . import calls
@@ -64,6 +64,12 @@ class AsyncClient:
     async def model(self, session: str) -> Model:
         """See `Client.model`."""
         return await self._run(calls.model(self._link, session))
+
+    async def process(
+        self, session: str, first: int | None = None, last: int | None = None, *, u_before: float | None = None
+    ) -> Process:
+        """See `Client.process`."""
+        return await self._run(calls.process(self._link, session, first, last, u_before))
 
     async def history(self, session: str) -> Trace:
         """See `Client.history`."""

@@ -10,7 +10,7 @@ from weakref import WeakValueDictionary
 import httpx
 from numpy.typing import ArrayLike
 
-from lagwatch import Config, Model, Trace
+from lagwatch import Config, Model, Process, Trace
 
 from ..wire import SamplesReply, SessionEvent, SessionStatus
 from . import calls
@@ -78,6 +78,12 @@ class Client:
     def model(self, session: str) -> Model:
         """Return the model. While the session warms up, that is a ProblemError with status 409."""
         return self._run(calls.model(self._link, session))
+
+    def process(
+        self, session: str, first: int | None = None, last: int | None = None, *, u_before: float | None = None
+    ) -> Process:
+        """Fit the process model to the retained samples, or to those numbered `first` to `last`, counted from 1."""
+        return self._run(calls.process(self._link, session, first, last, u_before))
 
     def history(self, session: str) -> Trace:
         """Return d, m and the SNR over the run."""

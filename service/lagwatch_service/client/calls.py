@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lagwatch import Config, Model, Trace
+from lagwatch import Config, Model, Process, Trace
 
 from ..wire import SESSION_ID, EventPage, ResetRequest, SamplesReply, SessionPage, SessionStatus
 from .errors import ClientError
@@ -44,6 +44,12 @@ def status(link: Link, session: str) -> Plan[SessionStatus]:
 def model(link: Link, session: str) -> Plan[Model]:
     """Read the model."""
     return link.fetch(Model, link.request("GET", path(session, "/model")))
+
+
+def process(link: Link, session: str, first: int | None, last: int | None, u_before: float | None) -> Plan[Process]:
+    """Fit the process model."""
+    query = {"first": first, "last": last, "u_before": u_before}
+    return link.fetch(Process, link.request("GET", path(session, "/process"), query=query))
 
 
 def history(link: Link, session: str) -> Plan[Trace]:

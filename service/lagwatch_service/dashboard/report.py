@@ -9,7 +9,7 @@ from urllib.parse import quote
 
 from .assets import PLOTLY_STYLE_SOURCE, STATIC, fill_page, hash_source, map_style_guards, plotly_script
 
-_IMPORT = re.compile(r'^import \{[^}]*\} from "\./([\w.]+)";\n', re.MULTILINE)
+_IMPORT = re.compile(r'^import \{[^}]*\} from "\./([\w.-]+)";\n', re.MULTILINE)
 
 
 def render_report(
@@ -19,6 +19,7 @@ def render_report(
     history: dict[str, Any],
     events: list[dict[str, Any]],
     notes: Sequence[str],
+    plot: dict[str, Any] | None = None,
 ) -> str:
     """The page, which makes no request. Its arguments have the shapes of the service's JSON."""
     plotly, script, style = plotly_script(), _bundle("report.js", set()), _read("results.css")
@@ -26,7 +27,7 @@ def render_report(
         f"default-src 'none'; script-src {hash_source(plotly)} {hash_source(script)}; "
         f"style-src {hash_source(style)} {PLOTLY_STYLE_SOURCE}; img-src data:; base-uri 'none'; form-action 'none'"
     )
-    data = {"status": status, "model": model, "history": history, "events": events, "notes": list(notes)}
+    data = {"status": status, "model": model, "history": history, "events": events, "notes": list(notes), "plot": plot}
     return fill_page(
         "report.html",
         # A file name that isn't valid Unicode arrives with lone surrogates, which can't be written out.

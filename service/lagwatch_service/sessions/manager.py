@@ -9,15 +9,17 @@ from typing import Any
 from pydantic import ValidationError
 from pydantic_core import from_json, to_json
 
-from lagwatch import Config, Identifier, Trace, WarmingUpError
+from lagwatch import Config, Identifier, ProcessPlot, Trace, WarmingUpError
 
 from .. import metrics
 from ..problems import Kind, Problem, damaged, explain, no_session
+from ..process_fit import plot_of
 from ..readers import Batch
 from ..settings import Settings
 from ..store.address import Address
 from ..store.link import Link
 from ..store.repository import Head, Repository
+from ..timing.rows import Rows
 from .cache import Cache
 from .commits import first_commit
 from .draft import Draft
@@ -176,6 +178,19 @@ class Sessions:
             except WarmingUpError:
                 needed = identifier.status().samples_needed
                 raise Problem(Kind.WARMING_UP, f"the session is warming up; send {needed:,} more samples") from None
+
+    async def process(self, session: str, first: int, last: int, u_before: float | None) -> ProcessPlot:
+        """Fit the process model to the retained samples whose numbers lie from `first` to `last`."""
+
+        async def step(draft: Draft) -> tuple[Config, Rows, int]:
+            uncounted = draft.ledger.clock.slots - draft.identifier.samples  # a replay counts from its first row
+            return draft.identifier.config, await draft.retained.everything(), uncounted
+
+        config, rows, uncounted = await self._writer.read(session, step)
+        numbers = rows.slot + 1 - uncounted
+        wanted = (first <= numbers) & (numbers <= last)
+        async with self._models:
+            return await asyncio.to_thread(plot_of, config, numbers[wanted], rows.u[wanted], rows.y[wanted], u_before)
 
     async def history(self, session: str) -> bytes:
         """Return the estimates over the run."""

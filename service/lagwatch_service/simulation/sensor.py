@@ -1,4 +1,4 @@
-"""Seeded plants for the demo and `lagwatch simulate`. Each is driven by random steps of +1 and -1."""
+"""Seeded plants for the demo and `lagwatch simulate`. Most are driven by random steps of +1 and -1."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -19,6 +19,8 @@ class Plant:
         snr_db: the usual power of the response over that of the noise.
         samples: how many samples make a useful record.
         settings: session settings that suit it.
+        schedule: for a step test, the levels of u, which repeat, each held for `hold` samples.
+        offset: y where u is 0.
     """
 
     taps: Floats
@@ -26,6 +28,9 @@ class Plant:
     snr_db: float
     samples: int
     settings: dict[str, Any] = field(default_factory=dict)
+    schedule: tuple[float, ...] = ()
+    hold: int = 1
+    offset: float = 0.0
 
 
 def _system2() -> Plant:
@@ -46,7 +51,14 @@ def _grid() -> Plant:
     return Plant(taps, taps, snr_db=10, samples=36_000, settings=settings)
 
 
-PLANTS = {"system2": _system2(), "grid": _grid()}
+def _heater() -> Plant:
+    """A gain of 0.7 degrees for 1% of power, a dead time of 24 s and a lag of 120 s, logged every 2 s."""
+    pole = np.exp(-2 / 120)
+    taps = np.concatenate((np.zeros(13), 0.7 * (1 - pole) * pole ** np.arange(1000)))
+    return Plant(taps, np.ones(1), 30, 900, {"sample_period": 2}, (30, 50, 50, 50, 50, 35, 35, 35, 35), 100, 21)
+
+
+PLANTS = {"system2": _system2(), "grid": _grid(), "heater": _heater()}
 
 
 class Sensor:
@@ -57,7 +69,12 @@ class Sensor:
         self._inputs, self._noises = np.random.default_rng(seed).spawn(2)
         level = 10 ** (-(plant.snr_db if snr_db is None else snr_db) / 20)
         self._noise_scale = level * np.linalg.norm(plant.taps) / np.linalg.norm(plant.noise_taps)
-        self._past_u = self._steps(len(plant.taps) - 1)
+        self._count = 0
+        if plant.schedule:
+            self._noise_scale = level * abs(plant.taps.sum()) * np.std(plant.schedule)
+            self._past_u = np.full(len(plant.taps) - 1, float(plant.schedule[0]))
+        else:
+            self._past_u = self._steps(len(plant.taps) - 1)
         self._past_noise = self._noises.standard_normal(len(plant.noise_taps) - 1)
 
     def read(self, count: int) -> tuple[Floats, Floats]:
@@ -67,7 +84,11 @@ class Sensor:
         self._past_u, self._past_noise = u[count:], noise[count:]
         y = np.convolve(u, self._plant.taps, "valid")
         y += self._noise_scale * np.convolve(noise, self._plant.noise_taps, "valid")
-        return u[-count:], np.round(y, 8)
+        return u[-count:], np.asarray(np.round(y + self._plant.offset, 8), np.float64)
 
     def _steps(self, count: int) -> Floats:
+        if schedule := self._plant.schedule:
+            self._count += count
+            places = np.arange(self._count - count, self._count) // self._plant.hold
+            return np.array(schedule, np.float64)[places % len(schedule)]
         return np.where(self._inputs.random(count) < 0.5, -1.0, 1.0)

@@ -19,8 +19,10 @@ let feed = null;
 let drawTimer = null;
 let justNavigated = false;
 const list = new SessionList(drawSoon);
-const results = new Results(byId("results"), (suggestion) =>
-  applySuggestion(feed.data.status, suggestion, afterChange),
+const results = new Results(
+  byId("results"),
+  (suggestion) => applySuggestion(feed.data.status, suggestion, afterChange),
+  (stretch) => feed.choose(stretch),
 );
 
 /** Statuses may come hundreds of times a second. */

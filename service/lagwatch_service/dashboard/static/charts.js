@@ -1,16 +1,21 @@
 // The charts: one look for all of them, in the page's colours, redrawn as data, size or theme change.
 
 import { el } from "./dom.js";
-import { frequencyFigure, impulseFigure, snrFigure, stepFigure, windowFigure } from "./figures.js";
 
-const CHARTS = [
-  { name: "impulse", title: "Impulse response", needs: "model", figure: impulseFigure },
-  { name: "step", title: "Step response", needs: "model", figure: stepFigure },
-  { name: "frequency", title: "Frequency response", needs: "model", figure: frequencyFigure },
-  { name: "snr", title: "SNR against its target", needs: "history", figure: snrFigure },
-  { name: "window", title: "Window over time", needs: "history", figure: windowFigure },
+const COLOR_NAMES = [
+  "text",
+  "muted",
+  "line",
+  "grid",
+  "card",
+  "accent",
+  "second",
+  "band",
+  "shade",
+  "good",
+  "warn",
+  "bad",
 ];
-const COLOR_NAMES = ["text", "muted", "line", "grid", "card", "accent", "second", "band", "shade", "good"];
 
 // Plotly is large, so the dashboard starts without waiting for it.
 const plotlyLoaded = new Promise((resolve) => (window.Plotly ? resolve() : addEventListener("load", resolve)));
@@ -52,21 +57,28 @@ function styled(layout, colors) {
 
 export class Charts {
   node = el("div", { className: "charts" });
-  #data = {};
-  #charts = CHARTS.map((chart) => {
-    const plot = el("div", { className: "plot", role: "img" });
-    const card = el(
-      "section",
-      { className: `card chart-${chart.name}`, hidden: true },
-      el("h2", {}, chart.title),
-      plot,
-    );
-    return { ...chart, plot, card };
-  });
+  #data = null;
+  #charts;
+  #onSelect;
 
-  constructor() {
+  /**
+   * Each chart has a `name`, a `title`, a `figure(data, colors)`, and perhaps a test `shown(data)`.
+   * `onSelect(first, last)` gets the samples that the user has dragged over.
+   */
+  constructor(charts, onSelect = null) {
+    this.#onSelect = onSelect;
+    this.#charts = charts.map((chart) => {
+      const plot = el("div", { className: "plot", role: "img" });
+      const card = el(
+        "section",
+        { className: `card chart-${chart.name}`, hidden: true },
+        el("h2", {}, chart.title),
+        plot,
+      );
+      return { ...chart, plot, card };
+    });
     this.node.append(...this.#charts.map((chart) => chart.card));
-    const redraw = () => this.#draw();
+    const redraw = () => this.#data && this.draw(this.#data);
     matchMedia("(prefers-color-scheme: dark)").addEventListener("change", redraw);
     matchMedia("print").addEventListener("change", redraw);
     let width = 0;
@@ -77,25 +89,24 @@ export class Charts {
     plotlyLoaded.then(redraw);
   }
 
-  /** Draws a new model or history. A status alone changes too often to redraw for. */
-  show({ status, model, history }) {
-    const fresh = model !== this.#data.model || history !== this.#data.history;
-    this.#data = { status, model, history };
-    if (fresh) this.#draw();
-  }
-
-  #draw() {
-    const { status, model, history } = this.#data;
-    const known = { model: Boolean(model), history: Boolean(history?.snr_db.some((value) => value !== null)) };
-    for (const { card, needs } of this.#charts) card.hidden = !known[needs];
+  draw(data) {
+    this.#data = data;
+    for (const { card, shown } of this.#charts) card.hidden = Boolean(shown) && !shown(data);
     const colors = pageColors();
     for (const { plot, title, figure } of this.#charts) {
       if (!window.Plotly || !plot.clientWidth) continue;
-      const { traces, layout, summary } = figure(this.#data, colors);
+      const { traces, layout, summary, toSample } = figure(data, colors);
       plot.setAttribute("aria-label", `${title}. ${summary}`);
-      // The user's zoom is kept for as long as the run lasts.
-      const frame = { width: plot.clientWidth, height: plot.clientHeight, uirevision: `${status.id}/${status.run}` };
+      // The user's zoom is kept for as long as the run lasts. A chart that selects follows its data instead.
+      const uirevision = this.#onSelect ? undefined : `${data.status.id}/${data.status.run}`;
+      const frame = { width: plot.clientWidth, height: plot.clientHeight, uirevision };
       Plotly.react(plot, traces, { ...styled(layout, colors), ...frame }, { displayModeBar: false });
+      if (!this.#onSelect) continue;
+      plot.removeAllListeners("plotly_selected");
+      plot.on("plotly_selected", (selection) => {
+        const ends = selection?.range?.x;
+        if (ends) this.#onSelect(toSample(Math.min(...ends)), toSample(Math.max(...ends)));
+      });
     }
   }
 }

@@ -1,4 +1,4 @@
-// One session, followed live: statuses and events over its WebSocket, the model and history by throttled requests.
+// One session, followed live: statuses and events over its WebSocket, the models and history by throttled requests.
 
 import { Problem, openStream, requestJson } from "./api.js";
 
@@ -8,10 +8,12 @@ const LAST_RETRY_MS = 4000;
 const SILENCE_MS = 15_000;
 const MODEL_INTERVAL_MS = 1000;
 const MODEL_REST = 4; // times as long as the last model took, so that a viewer can't keep the service busy
+const PROCESS_INTERVAL_MS = 3000;
+const PROCESS_REST = 10; // likewise: a fit reads every retained sample
 const EVENTS_KEPT = 200;
 
 const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
-const nothingKnown = () => ({ status: null, model: null, history: null, events: [] });
+const nothingKnown = () => ({ status: null, model: null, history: null, plot: null, stretch: null, events: [] });
 
 export class Feed {
   /** "connecting", "live", "absent" or "lost". */
@@ -26,13 +28,21 @@ export class Feed {
   #modelIsStale = false;
   #fetchingModel = false;
   #epoch = 0; // rises whenever a model on its way would be another run's
-  #wake = () => this.#refreshModel();
+  #plotIsStale = false;
+  #fetchingPlot = false;
+  #wake = () => [this.#refreshModel(), this.#refreshPlot()];
 
   constructor(id, onChange) {
     this.id = id;
     this.#onChange = onChange;
     document.addEventListener("visibilitychange", this.#wake);
     this.#follow();
+  }
+
+  /** Fits the process model to the samples `first` to `last` from now on, or to all of them for null. */
+  choose(stretch) {
+    this.data.stretch = stretch;
+    this.#fetchPlot();
   }
 
   stop() {
@@ -112,8 +122,34 @@ export class Feed {
     if (status.run !== before?.run || status.samples < before.samples || !status.estimate) this.#dropModel();
     this.data.status = status;
     this.#modelIsStale ||= status.rows !== before?.rows || status.state !== before.state;
+    if (status.samples < before?.samples) Object.assign(this.data, { plot: null, stretch: null });
+    this.#plotIsStale ||= status.run !== before?.run || (status.samples !== before.samples && !this.data.stretch);
     this.#changed();
-    this.#refreshModel();
+    this.#wake();
+  }
+
+  async #refreshPlot() {
+    if (this.#fetchingPlot) return;
+    this.#fetchingPlot = true;
+    while (this.#plotIsStale && this.data.status?.samples && !this.#stopped && !document.hidden) {
+      const began = performance.now();
+      await this.#fetchPlot();
+      await sleep(Math.max(PROCESS_INTERVAL_MS, PROCESS_REST * Math.min(performance.now() - began, 3000)));
+    }
+    this.#fetchingPlot = false;
+  }
+
+  async #fetchPlot() {
+    const { data } = this;
+    const { stretch } = data;
+    this.#plotIsStale = false;
+    try {
+      const plot = await requestJson("GET", `/${this.id}/process/plot`, { query: stretch ?? {} });
+      if (stretch === data.stretch) data.plot = plot;
+    } catch {
+      this.#plotIsStale = true; // whatever is wrong, the socket or the model's request says it
+    }
+    this.#changed();
   }
 
   async #refreshModel() {

@@ -7,14 +7,14 @@ import { targetDb, timeUnit, windowText } from "./format.js";
 const Z95 = 1.96;
 const LOWEST_SNR_SHOWN = -20;
 
-const axisTitled = (text, more = {}) => ({ title: { text, standoff: 8, font: { size: 12 } }, ...more });
+export const axisTitled = (text, more = {}) => ({ title: { text, standoff: 8, font: { size: 12 } }, ...more });
 
-function curve(name, x, y, color, line = {}, more = {}) {
+export function curve(name, x, y, color, line = {}, more = {}) {
   const mode = x.length > 1 ? "lines" : "markers";
   return { name, x, y, mode, line: { color, width: 1.8, ...line }, marker: { color }, yhoverformat: ".4~g", ...more };
 }
 
-function rule(direction, at, color, text, label) {
+export function rule(direction, at, color, text, label) {
   const place =
     direction === "x"
       ? { x0: at, x1: at, yref: "paper", y0: 0, y1: 1 }

@@ -2,8 +2,20 @@
 
 import { Charts } from "./charts.js";
 import { el, rebuild, setText } from "./dom.js";
+import { frequencyFigure, impulseFigure, snrFigure, stepFigure, windowFigure } from "./figures.js";
 import { capitalised, count, frequencyUnit, settingsText, withError } from "./format.js";
+import { ProcessView } from "./process.js";
 import { describeEstimate, describeEvent, describeState, headlines, sentenceCase, showsResponse } from "./wording.js";
+
+const hasModel = ({ model }) => Boolean(model);
+const hasHistory = ({ history }) => Boolean(history?.snr_db.some((value) => value !== null));
+const TAP_CHARTS = [
+  { name: "impulse", title: "Impulse response", shown: hasModel, figure: impulseFigure },
+  { name: "step", title: "Step response", shown: hasModel, figure: stepFigure },
+  { name: "frequency", title: "Frequency response", shown: hasModel, figure: frequencyFigure },
+  { name: "snr", title: "SNR against its target", shown: hasHistory, figure: snrFigure },
+  { name: "window", title: "Window over time", shown: hasHistory, figure: windowFigure },
+];
 
 const card = (name, title, ...body) => el("section", { className: `card ${name}` }, el("h2", {}, title), ...body);
 const aside = (text) => el("p", { className: "muted" }, text);
@@ -16,17 +28,30 @@ export class Results {
   #warnings = el("div", { className: "stack" });
   #previous = el("p", { className: "notice previous" });
   #headlines = el("dl", { className: "headlines" });
-  #charts = new Charts();
+  #charts = new Charts(TAP_CHARTS);
+  #drawn = {};
+  #process;
+  #tapsRemark = aside(
+    "The taps need far more data than the process model. Their warnings don't affect the answer above.",
+  );
+  #tapsHeading = el("div", {}, el("h2", { className: "part" }, "The response, tap by tap"), this.#tapsRemark);
   #modes = el("div");
   #modesCard = card("modes", "Modes", this.#modes);
   #events = el("div", { className: "scroll", tabIndex: 0, role: "group", "aria-label": "Events" });
   #settings = el("dl", { className: "settings" });
 
-  /** `apply(suggestion)` tries a warning's suggested settings. Without it, the results are a finished recording's. */
-  constructor(root, apply = null) {
+  /**
+   * `apply(suggestion)` tries a warning's suggested settings, and `choose(stretch)` fits the process model to a stretch.
+   * Without them, the results are a finished recording's.
+   */
+  constructor(root, apply = null, choose = null) {
     this.#apply = apply;
+    this.#process = new ProcessView(choose);
     root.classList.add("stack");
     root.append(
+      this.#process.answer,
+      this.#process.node,
+      this.#tapsHeading,
       el("div", { className: "state" }, this.#badge, this.#meaning),
       this.#progress,
       this.#warnings,
@@ -38,12 +63,17 @@ export class Results {
     );
   }
 
-  show({ status, model: fitted, history, events }) {
+  show({ status, model: fitted, history, events, plot, stretch }) {
     const model = showsResponse(status) ? fitted : null;
+    this.#process.show({ status, model, plot, stretch, events });
+    this.#tapsHeading.hidden = this.#process.node.hidden;
+    this.#tapsRemark.hidden = !plot?.process.trusted || status.state === "converged";
     this.#showState(status);
     this.#showWarnings(status.warnings);
     this.#showHeadlines(status, model);
-    this.#charts.show({ status, model, history });
+    // A status alone changes too often to redraw for.
+    if (model !== this.#drawn.model || history !== this.#drawn.history) this.#charts.draw({ status, model, history });
+    this.#drawn = { model, history };
     this.#modesCard.hidden = !model;
     if (model) rebuild(this.#modes, [model.modes, model.lag_seconds], () => modeTable(model));
     rebuild(this.#events, events, () => [eventList(events)]);
