@@ -12,7 +12,7 @@ ROOT = Path(__file__).parent.parent
 # Each folder may import those before it, and no others.
 LAYERS = {
     "lagwatch": ["runtime", "intake", "core", "guards", "models", "machine"],
-    "lagwatch_service": ["timing", "readers", "store", "sessions", "dashboard", "api", "server", "cli"],
+    "lagwatch_service": ["timing", "readers", "signals", "store", "sessions", "dashboard", "api", "server", "cli"],
 }
 
 

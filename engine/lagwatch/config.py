@@ -24,6 +24,12 @@ AUTO_SCALES = 15
 MAX_SEARCH_STEPS = 201
 """The most noise variances that a search tries: 200 dB in steps of 1 dB."""
 
+TOP_OF_BAND = 0.48
+"""The highest frequency at which oscillations are watched, as a share of the sampling rate."""
+
+_NARROWEST_BAND, _FEWEST_CYCLES, _MOST_CYCLES = 1.5, 12, 20_000
+"""A narrower band or a shorter window shows no floor beside a peak. The last bounds the meter's memory and time."""
+
 
 def _plain_number(value: Any) -> Any:
     """Let NumPy's scalars and 64.0 through strict validation, which still refuses booleans and text."""
@@ -85,6 +91,33 @@ _NoiseVariance = Annotated[
 ]
 
 
+_Positive = Annotated[float, Field(strict=True, ge=1e-6, le=1e9), _Plain]
+
+
+class OscillationSettings(_Settings):
+    """How to watch y for modes that lose their damping, and for forced tones."""
+
+    window: _Positive = 1200.0
+    """The seconds of data that the modes rest on."""
+    band: tuple[_Positive, _Positive] = (0.1, 2.0)
+    """[low, high]: the frequencies to watch, in hertz."""
+    min_damping: Annotated[float, Field(strict=True, ge=0, le=0.2), _Plain] = 0.03
+    """A mode whose damping ratio is surely below this raises an alarm."""
+
+    @model_validator(mode="after")
+    def _check_band(self) -> Self:
+        low, high = self.band
+        if high < _NARROWEST_BAND * low:
+            raise ValueError(f"band is [low, high], and high must be at least {_NARROWEST_BAND} times low")
+        if self.window * low < _FEWEST_CYCLES:
+            raise ValueError(
+                f"window must hold {_FEWEST_CYCLES} cycles at band's low end: {_FEWEST_CYCLES / low:.4g} s"
+            )
+        if self.window * high > _MOST_CYCLES:
+            raise ValueError(f"window may hold {_MOST_CYCLES:,} cycles at band's high end: {_MOST_CYCLES / high:.4g} s")
+        return self
+
+
 _Decimate = Annotated[
     Annotated[Annotated[int, Field(strict=True, ge=1, le=MAX_DECIMATE), _Plain], Tag("given")]
     | Annotated[Literal["auto"], Tag("word")],
@@ -130,12 +163,21 @@ class Config(_Settings):
     # The first release's client refuses keys that it doesn't know, so later settings are left out at their defaults.
     loop: Annotated[Literal["auto", "closed", "open"], Field(exclude_if=lambda value: value == "auto")] = "auto"
     """"closed": u is a controller's output. "open": it isn't. "auto" judges from the data."""
+    oscillations: Annotated[OscillationSettings | None, Field(exclude_if=lambda value: value is None)] = None
+    """Also watch y by itself for oscillations; u may then be left out. It needs sample_period."""
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:
         for name, limits in (("u_range", self.u_range), ("y_range", self.y_range)):
             if limits is not None and limits[0] >= limits[1]:
                 raise ValueError(f"{name} is [low, high], and low must be below high")
+        if self.oscillations is not None:
+            if self.sample_period is None:
+                raise ValueError("oscillations needs sample_period, the seconds between samples")
+            if (top := TOP_OF_BAND / self.sample_period) < _NARROWEST_BAND * self.oscillations.band[0]:
+                raise ValueError(
+                    f"samples at this sample_period show oscillations only below {top:.3g} Hz; lower the band"
+                )
         needed = 1.25 * (self.rows_to_stop + 1)
         if self.memory < needed:
             least = math.ceil((needed - 1) / (needed + 1) * 1e4) / 1e4

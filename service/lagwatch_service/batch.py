@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,6 +36,15 @@ class TooLarge(ReadError):
     """Input with more rows than `max_rows`, or that unpacks to more than `max_bytes`."""
 
 
+class Cells(NamedTuple):
+    """In which rows u and y have a reading of their own. A reading may be NaN, which is then a known gap."""
+
+    u: Flags
+    y: Flags
+    are_apart: bool
+    """Each signal has its own stamps, so the rows are no samples until they are joined."""
+
+
 @dataclass(frozen=True, slots=True)
 class Batch:
     """Samples as columns of equal length.
@@ -45,6 +55,9 @@ class Batch:
         t: stamps in seconds. Dates are seconds since the epoch, in UTC unless they name a zone.
         seq: the sender's number for each sample.
         notes: plain sentences on what the reader chose.
+        cells: given for a stamped table with empty cells.
+        between: what the user says that y is between its readings.
+        has_u: False where there is only y. u is then all NaN.
     """
 
     u: NDArray[np.float64]
@@ -52,6 +65,9 @@ class Batch:
     t: NDArray[np.float64] | None = None
     seq: NDArray[np.int64] | None = None
     notes: tuple[str, ...] = ()
+    cells: Cells | None = None
+    between: Literal["interpolate", "hold", "missing"] | None = None
+    has_u: bool = True
 
     def __len__(self) -> int:
         return len(self.u)

@@ -9,6 +9,7 @@ from pydantic import ValidationError
 from lagwatch.config import SPARE_ROWS, Config
 from lagwatch.intake.gaps import lags_behind
 
+from .problems import Kind, Problem
 from .readers import Batch, regularize
 from .trial import needs_blocks
 
@@ -54,6 +55,17 @@ def fit_settings(batch: Batch, given: Mapping[str, Any]) -> tuple[Config, Batch,
         config = config.model_copy(update={"decimate": "auto"})
         notes.append("Single samples give no sound answer, so decimate auto was used.")
     return config, batch, notes
+
+
+def require_input(batch: Batch, config: Config) -> None:
+    """Raise a Problem if a batch has no u, unless the settings make use of y alone."""
+    if not batch.has_u and len(batch) and config.oscillations is None:
+        raise Problem(
+            Kind.INVALID_SAMPLES,
+            "row 1, field u: it is absent; every sample needs u and y, with null for a missing value. Only a session "
+            "with oscillations does without u",
+            option="u",
+        )
 
 
 def check_settings(given: Mapping[str, Any]) -> Config:

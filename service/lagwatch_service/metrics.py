@@ -17,6 +17,7 @@ REQUEST_SECONDS = Histogram(
 )
 _SAMPLES = Counter("lagwatch_samples", "Samples received, by what became of them", ["outcome"])
 ACCEPTED, DUPLICATES, LATE = (_SAMPLES.labels(outcome) for outcome in ("accepted", "duplicate", "late"))
+_READINGS = Counter("lagwatch_readings", "Readings received, by what became of them", ["outcome"])
 EVENTS = Counter("lagwatch_events", "Events stored", ["type"])
 COMMITS = Counter("lagwatch_commits", "Writes to the store")
 CONFLICTS = Counter("lagwatch_conflicts", "Writes done again because another worker wrote first")
@@ -24,6 +25,13 @@ CACHE_MISSES = Counter("lagwatch_cache_misses", "Sessions rebuilt from their che
 STORE_ERRORS = Counter("lagwatch_store_errors", "Commands that failed because the store was down or full")
 CACHE_BYTES = Gauge("lagwatch_cache_bytes", "Memory held by cached sessions", multiprocess_mode="livesum")
 SUBSCRIBERS = Gauge("lagwatch_subscribers", "WebSockets, event streams and long polls", multiprocess_mode="livesum")
+
+
+def count_readings(**outcomes: int) -> None:
+    """Count a request's readings."""
+    for outcome, count in outcomes.items():
+        if count:
+            _READINGS.labels(outcome).inc(count)
 
 
 def exposition() -> bytes:

@@ -13,15 +13,19 @@ class Kind(Enum):
     """A status code and a title. The name, in lower case with hyphens, ends the problem's `type`."""
 
     BAD_REQUEST = 400, "The request is malformed"
+    BAD_LINES = 400, "Some lines were left out"
     UNAUTHORIZED = 401, "A token is needed"
     READ_ONLY = 403, "This token may only read"
     FOREIGN_ORIGIN = 403, "This origin is not allowed"
     FOREIGN_HOST = 403, "This host name is not allowed"
     NOT_FOUND = 404, "There is no such route"
     SESSION_NOT_FOUND = 404, "There is no such session"
+    NOT_BOUND = 404, "The session is bound to no signals"
     METHOD_NOT_ALLOWED = 405, "The route doesn't take this method"
     SESSION_EXISTS = 409, "The session exists with other settings"
     SAMPLE_CONFLICT = 409, "A sample came again with other values"
+    SESSION_BOUND = 409, "The session is bound to signals"
+    TOO_MANY_WAITING = 409, "Too many readings wait for their partner"
     WARMING_UP = 409, "There is no model yet"
     SESSION_DAMAGED = 409, "The stored session is damaged"
     SESSION_NEWER = 409, "The session was stored by a later release"
@@ -35,6 +39,7 @@ class Kind(Enum):
     BUSY = 429, "Too much work is waiting"
     INTERNAL = 500, "The service failed"
     STORE_UNAVAILABLE = 503, "The store is unavailable"
+    OVERLOADED = 503, "Too much work is waiting"
     SHUTTING_DOWN = 503, "The service is shutting down"
     STORE_FULL = 507, "The store is full"
 
@@ -51,7 +56,7 @@ class Kind(Enum):
     @property
     def passing(self) -> bool:
         """Whether the same request may well succeed in a moment."""
-        return self in (Kind.BUSY, Kind.TOO_MANY_SUBSCRIBERS, Kind.STORE_UNAVAILABLE, Kind.SHUTTING_DOWN)
+        return self.status == 503 or self in (Kind.BUSY, Kind.TOO_MANY_SUBSCRIBERS)
 
 
 class Problem(Exception):

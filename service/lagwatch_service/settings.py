@@ -62,11 +62,13 @@ class Settings(BaseModel):
     max_frame_bytes: int = Field(16 * MIB, ge=1)
     """The largest WebSocket message."""
     max_samples: int = Field(250_000, ge=1)
-    """The most samples in one request."""
+    """The most samples, or readings, in one request."""
     max_nesting: int = Field(16, ge=3, le=100)
     """The deepest JSON in settings. Samples never nest deeper than 2."""
     max_sessions: int = Field(100_000, ge=1)
     """The most sessions in the store."""
+    max_signals: int = Field(20_000, ge=1)
+    """The most signals in one request, and in the list of those heard lately."""
     max_subscribers: int = Field(10_000, ge=1)
     """The most WebSockets, event streams and long polls on a worker."""
     max_queued_bytes: int = Field(256 * MIB, ge=1)

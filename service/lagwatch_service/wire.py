@@ -1,8 +1,8 @@
 """The shapes that travel over HTTP and WebSocket. The model and the history are the engine's own."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from lagwatch import Estimate, Status, Trace
 from lagwatch.results import Result
@@ -12,6 +12,9 @@ SESSION_ID = r"[A-Za-z0-9][A-Za-z0-9._-]{0,127}"
 
 PROBLEM_PREFIX = "urn:lagwatch:problem:"
 """What every problem's `type` begins with."""
+
+LONGEST_NAME = 512
+"""The most characters in a signal's name."""
 
 SUBPROTOCOL = "lagwatch"
 
@@ -84,6 +87,70 @@ class ResetRequest(BaseModel):
     """Settings to change. The others stay."""
     replay: Annotated[bool, Field(strict=True)] = False
     """Read the retained samples again."""
+
+
+_Name = Annotated[str, Field(strict=True, min_length=1, max_length=LONGEST_NAME)]
+_Seconds = Annotated[float, Field(strict=True, ge=0, le=1e12)]
+
+
+class Binding(Result):
+    """The signals from which a session makes its samples, and how."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    u: _Name | None = None
+    """The plant's input. A session with `oscillations` may do without."""
+    y: _Name
+    """The plant's output."""
+    wait: _Seconds | None = None
+    """A slot becomes a sample once both signals have reached it, or one is this many seconds past it. By default 30, or
+    two sample periods if that is longer."""
+    between: Literal["interpolate", "hold"] = "interpolate"
+    """What y is between its readings. u is always held."""
+    max_gap: _Seconds | None = None
+    """y is missing across more seconds than this. Null is five periods when interpolating, and none when holding."""
+
+    @model_validator(mode="after")
+    def _check_names(self) -> Self:
+        if self.u == self.y:
+            raise ValueError("u and y are the same signal; name two")
+        return self
+
+    @property
+    def names(self) -> tuple[str | None, str]:
+        """u and y."""
+        return self.u, self.y
+
+
+class ReadingsReply(Result):
+    """What became of a request's readings. Each counts once, however many sessions are bound to its signal."""
+
+    accepted: int
+    duplicates: int
+    late: int
+    """Readings whose samples had been made already, or whose stamp had come before with another value."""
+    unbound: int
+    """Readings of signals that no session follows."""
+
+
+class Signal(Result):
+    """A signal that was heard lately, with its latest reading."""
+
+    signal: str
+    t: float
+    value: float | None
+    heard_at: str
+    """When its last reading arrived, in RFC 3339."""
+    sessions: list[str]
+    """Those whose binding stands for it."""
+
+
+class SignalPage(Result):
+    """Some signals, in order of name."""
+
+    signals: list[Signal]
+    next: str | None
+    """The cursor of the next page; null after the last."""
 
 
 class ProblemDetails(Result):

@@ -69,7 +69,7 @@ def test_a_mistake_is_one_line(lagwatch, words, complaint):
 def test_users_text_stays_text(lagwatch, table):
     name = "[bold]\x1b[2J\n\u202e.csv"
     assert r"[bold]\x1b[2J\n\u202e.csv: No such" in lagwatch("identify", name).error
-    assert lagwatch("identify", table(name, u=[1, 2], y=[3, 4])).out.startswith(r"[bold]\x1b[2J\n\u202e.csv: warming")
+    assert r"[bold]\x1b[2J\n\u202e.csv: warming" in lagwatch("identify", table(name, u=[1, 2], y=[3, 4])).out
 
 
 def test_a_closed_stdin_is_an_empty_file(lagwatch, monkeypatch):

@@ -9,7 +9,17 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 from ..dashboard.routes import router as dashboard
 from ..sessions.manager import Sessions
 from ..settings import Settings
-from . import errors, probe_routes, process_routes, sample_routes, schema, session_routes, stream_routes
+from . import (
+    errors,
+    influx_routes,
+    probe_routes,
+    process_routes,
+    sample_routes,
+    schema,
+    session_routes,
+    signal_routes,
+    stream_routes,
+)
 from .bodies import Intake
 from .context import Worker
 from .guard import SiteGuard, TokenGuard
@@ -29,7 +39,7 @@ def create_app(settings: Settings, sessions: Sessions) -> ASGIApp:
         generate_unique_id_function=lambda route: route.name,
     )
     # Routes are tried in order, so those for samples and the status come first.
-    routers = (sample_routes, session_routes, stream_routes, process_routes, probe_routes)
+    routers = (sample_routes, session_routes, signal_routes, influx_routes, stream_routes, process_routes, probe_routes)
     app.router.routes[:0] = [route for module in routers for route in module.router.routes]
     app.include_router(dashboard)
     errors.install(app)

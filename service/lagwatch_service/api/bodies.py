@@ -2,17 +2,22 @@
 
 import asyncio
 import json
-from typing import Any, Self
+from collections.abc import Callable
+from typing import Any, Self, TypeVar
 
 from starlette.requests import ClientDisconnect, Request
 
 from ..problems import Kind, Problem
 from ..readers import Batch, ReadOptions, gunzip, read_file, read_json
+from ..readers.options import CHOICES
 from ..readers.text.plain_csv import read_plain_csv
 from ..settings import Settings
+from ..signals.json_readings import once_each
+from ..signals.readings import Readings
 
-_NAMES = ("u", "y", "t", "seq", "encoding", "sheet")
-_CHOICES = ("decimal", "date_order")
+T = TypeVar("T")
+
+_NAMES = ("u", "y", "t", "seq", "encoding", "sheet", "time_zone")
 _LEAST_CHARGE = 1 << 14
 _INLINE_BYTES = 1 << 16
 _SETTINGS_BYTES = 1 << 16
@@ -95,16 +100,27 @@ class Body:
     async def json_samples(self, data: bytes) -> Batch:
         """Read samples in any JSON form."""
         if len(data) <= _INLINE_BYTES:
-            return read_json(data, self._settings.max_samples)
-        return await asyncio.to_thread(read_json, data, self._settings.max_samples)
+            return read_json(data, self._settings.max_samples, needs_u=False)
+        return await asyncio.to_thread(read_json, data, self._settings.max_samples, needs_u=False)
+
+    async def readings(self, data: bytes, read: Callable[[bytes, Readings], T]) -> tuple[Readings, T]:
+        """Gather readings within the limits, and return them with whatever their reader has to say."""
+        readings = Readings(self._settings.max_samples, self._settings.max_signals)
+        is_short = len(data) <= _INLINE_BYTES
+        return readings, read(data, readings) if is_short else await asyncio.to_thread(read, data, readings)
 
     def options(self, request: Request) -> ReadOptions:
         """Read from the query how to read a table. An empty name, as a form sends it, is none."""
         found = request.query_params
         given: dict[str, Any] = {name: found[name] for name in _NAMES if found.get(name)}
-        given |= {name: found[name] for name in _CHOICES if name in found}
+        given |= {name: found[name] for name in CHOICES if name in found}
+        given["missing"] = tuple(filter(None, found.getlist("missing")))
         return ReadOptions(
-            **given, max_rows=self._settings.max_samples, max_bytes=self._settings.max_body_bytes, option_style="?{}="
+            **given,
+            max_rows=self._settings.max_samples,
+            max_bytes=self._settings.max_body_bytes,
+            option_style="?{}=",
+            needs_u=False,
         )
 
     async def file(self, data: bytes, request: Request) -> Batch:
@@ -125,7 +141,7 @@ def is_json(request: Request, data: bytes) -> bool:
 def parse_object(text: bytes | str, what: str, max_nesting: int) -> dict[str, Any]:
     """Read a JSON object in which no key comes twice."""
     try:
-        value = json.loads(text, object_pairs_hook=_once_each) if text.strip() else {}
+        value = json.loads(text, object_pairs_hook=once_each) if text.strip() else {}
         if _nesting(value) > max_nesting:
             raise RecursionError
         json.dumps(value, ensure_ascii=False).encode()
@@ -138,15 +154,6 @@ def parse_object(text: bytes | str, what: str, max_nesting: int) -> dict[str, An
     if not isinstance(value, dict):
         raise Problem(Kind.INVALID_REQUEST, f"{what} must be a JSON object, such as {{}}")
     return value
-
-
-def _once_each(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    found: dict[str, Any] = {}
-    for key, value in pairs:
-        if key in found:
-            raise ValueError(f"the key {key[:40]!a} comes twice")
-        found[key] = value
-    return found
 
 
 def _nesting(value: Any) -> int:

@@ -55,6 +55,13 @@ def flag(connection: HTTPConnection, name: str) -> bool:
     return text is not None and _FLAGS[text.lower()]
 
 
+def refuse_query(connection: HTTPConnection, instead: str) -> None:
+    """Guard a call that destroys data: it must not go ahead without an option that its caller counts on."""
+    if connection.query_params:
+        name = next(iter(connection.query_params))[:40]
+        raise Problem(Kind.INVALID_REQUEST, f"the query holds {name!a}, so nothing was changed; {instead}")
+
+
 def json_response(body: bytes, status: int = 200, headers: dict[str, str] | None = None) -> Response:
     """Send JSON that is already written."""
     return Response(body, status, headers, "application/json")

@@ -15,7 +15,8 @@ from ..settings import Settings, is_loopback
 from .errors import problem_response
 
 _READS_ONLY = "lagwatch.reads_only"
-_PUBLIC = frozenset({"/", "/healthz", "/readyz", "/openapi.json", "/favicon.ico"})
+_PUBLIC = frozenset({"/", "/healthz", "/readyz", "/openapi.json", "/favicon.ico", "/ping", "/health"})
+_INFLUX = frozenset({"/write", "/api/v2/write", "/api/v3/write_lp", "/query"})
 _READING = frozenset({"GET", "HEAD", "OPTIONS"})
 
 
@@ -110,15 +111,29 @@ def _token(scope: Scope, headers: dict[bytes, bytes]) -> bytes:
     scheme, _, token = headers.get(b"authorization", b"").partition(b" ")
     if scheme.lower() == b"bearer":
         return token.strip()
+    if scope["path"] in _INFLUX:
+        return _influx_token(scope, scheme.lower(), token.strip())
     for protocol in scope.get("subprotocols", ()):
         if protocol.startswith("bearer."):
             with suppress(ValueError):
                 return base64.urlsafe_b64decode(protocol.removeprefix("bearer.") + "==")
     is_events = scope.get("method") == "GET" and b"text/event-stream" in headers.get(b"accept", b"")
     if scope["type"] == "websocket" or (is_events and scope["path"].endswith("/events")):
-        text: str = scope["query_string"].decode("latin-1")
-        pairs = parse_qsl(text, keep_blank_values=True, encoding="latin-1")
-        # Take it out of the query, so that nothing further in can record it.
-        scope["query_string"] = urlencode([pair for pair in pairs if pair[0] != "token"], encoding="latin-1").encode()
-        return dict(pairs).get("token", "").encode("latin-1")
+        return _take_from_query(scope, "token")
     return b""
+
+
+def _influx_token(scope: Scope, scheme: bytes, credentials: bytes) -> bytes:
+    """InfluxDB's senders write "Token", or in version 1 send a password, with any user's name."""
+    if scheme == b"basic":
+        with suppress(ValueError):
+            return base64.b64decode(credentials).partition(b":")[2]
+    return credentials if scheme == b"token" else _take_from_query(scope, "p")
+
+
+def _take_from_query(scope: Scope, name: str) -> bytes:
+    """Take a secret out of the query, so that nothing further in can record it."""
+    text: str = scope["query_string"].decode("latin-1")
+    pairs = parse_qsl(text, keep_blank_values=True, encoding="latin-1")
+    scope["query_string"] = urlencode([pair for pair in pairs if pair[0] != name], encoding="latin-1").encode()
+    return dict(pairs).get(name, "").encode("latin-1")

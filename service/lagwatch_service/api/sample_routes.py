@@ -33,6 +33,9 @@ async def post_samples(request: Request) -> Response:
             raise Problem(Kind.INVALID_SAMPLES, 'the body is empty; send samples, such as {"u": 1.0, "y": 0.3}')
         if table := not is_json(request, data):
             batch = await body.file(data, request)
+            if batch.between in ("hold", "interpolate") or (batch.cells and batch.cells.are_apart):
+                detail = f"u and y must be joined first; post the table to /v1/sessions/{session}/file"
+                raise Problem(Kind.INVALID_SAMPLES, f"{detail}, or its readings to /v1/readings")
         elif request.scope["query_string"] and body.options(request).seq:
             # Ignoring it would let a sender believe that its retries are safe.
             raise Problem(Kind.INVALID_REQUEST, '?seq= names a column of a table; in JSON, put "seq" in the body')

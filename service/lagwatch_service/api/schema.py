@@ -18,6 +18,7 @@ Json = dict[str, Any]
 _SHAPES: Sequence[type[BaseModel]] = (
     *(Config, Model, ProcessPlot, Trace),
     *(wire.SessionStatus, wire.SessionPage, wire.EventPage, wire.SamplesReply, wire.ResetRequest, wire.ProblemDetails),
+    *(wire.Binding, wire.ReadingsReply, wire.SignalPage),
 )
 TEXT = {"type": "string"}
 
@@ -63,6 +64,12 @@ TABLE = (
     parameter("date_order", "The order within its dates.", {"type": "string", "enum": ["dmy", "mdy", "ymd"]}),
     parameter("encoding", "Its character set."),
     parameter("sheet", "A workbook's sheet: a name, or a number from 1."),
+    parameter(
+        "between", "What y is between its values.", {"type": "string", "enum": ["interpolate", "hold", "missing"]}
+    ),
+    parameter("quality", "Whether to heed its quality flags.", {"type": "string", "enum": ["use", "ignore"]}),
+    parameter("time_zone", "The zone of stamps that name none, such as Europe/Berlin."),
+    parameter("missing", "A word or a number that stands for a missing value. It may be given more than once."),
 )
 
 _VALUE = {"type": ["number", "null"], "minimum": -MAX_MAGNITUDE, "maximum": MAX_MAGNITUDE}
@@ -81,7 +88,7 @@ def _samples(title: str, value: Json, stamp: Json, seq: Json) -> Json:
         "title": title,
         "type": "object",
         "properties": fields,
-        "required": ["u", "y"],
+        "required": ["y"],
         "additionalProperties": False,
     }
 
@@ -95,6 +102,20 @@ SAMPLES = {
     ],
     "examples": [{"u": 1.0, "y": 0.3}, {"u": [1, -1], "y": [0.3, 0.1], "seq": 40}],
 }
+_LEVEL = {"anyOf": [_VALUE, {"type": "boolean"}]}
+READINGS = _list(
+    {
+        "title": "Reading",
+        "type": "object",
+        "properties": {
+            "signal": {"type": "string", "minLength": 1, "maxLength": wire.LONGEST_NAME},
+            "t": {"anyOf": [_STAMP, _list(_STAMP)]},
+            "value": {"anyOf": [_LEVEL, _list(_LEVEL)]},
+        },
+        "required": ["signal", "t", "value"],
+        "additionalProperties": False,
+    }
+) | {"examples": [[{"signal": "FIC101.PV", "t": 1767225600.0, "value": 51.2}]]}
 
 
 def install(app: FastAPI, secured: bool) -> None:
@@ -123,5 +144,5 @@ def _complete(document: Json, secured: bool) -> None:
                 "4XX": {"description": "The request was refused, and changed nothing."} | problem,
                 "5XX": {"description": "The store is unavailable (503) or full (507)."} | problem,
             }
-            if secured and path not in ("/healthz", "/readyz"):
+            if secured and path not in ("/healthz", "/readyz", "/ping"):
                 operation["security"] = [{"token": []}]

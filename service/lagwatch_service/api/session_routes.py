@@ -15,7 +15,7 @@ from ..sessions.manager import parse_config
 from ..store.repository import Head
 from ..wire import SESSION_ID, ResetRequest, SessionPage, SessionStatus
 from .bodies import Body
-from .context import json_response, query, session_id, worker_of
+from .context import json_response, query, refuse_query, session_id, worker_of
 from .schema import ID, described, parameter, ref, reply
 
 router = APIRouter(prefix="/v1/sessions", tags=["sessions"])
@@ -106,7 +106,7 @@ async def list_sessions(
 async def delete_session(request: Request) -> Response:
     """Delete a session with its samples and events."""
     worker, session = worker_of(request), session_id(request)
-    _refuse_query(request, "a delete takes no options, and removes the whole session")
+    refuse_query(request, "a delete takes no options, and removes the whole session")
     with Body(worker.intake) as body:
         if await body.json_object(request):
             raise Problem(Kind.INVALID_REQUEST, "a delete takes no body, and removes the whole session")
@@ -134,17 +134,10 @@ async def get_history(request: Request) -> Response:
 async def reset_session(request: Request) -> Response:
     """Begin a new run. `config` changes some settings, and `replay` reads the retained samples again."""
     worker, session = worker_of(request), session_id(request)
-    _refuse_query(request, f"a reset takes its options in the body, which has the form {_RESET_FORM}")
+    refuse_query(request, f"a reset takes its options in the body, which has the form {_RESET_FORM}")
     with Body(worker.intake) as body:
         try:
             wanted = ResetRequest.model_validate(await body.json_object(request))
         except ValidationError as error:
             raise Problem(Kind.INVALID_REQUEST, f"{explain(error)}; the body has the form {_RESET_FORM}") from None
         return _status(await worker.sessions.reset(session, wanted.config or {}, wanted.replay))
-
-
-def _refuse_query(request: Request, instead: str) -> None:
-    """Guard a call that destroys data: it must not go ahead without an option that its caller counts on."""
-    if request.query_params:
-        name = next(iter(request.query_params))[:40]
-        raise Problem(Kind.INVALID_REQUEST, f"the query holds {name!a}, so nothing was changed; {instead}")

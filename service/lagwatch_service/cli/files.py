@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..readers import Batch, ReadError, ReadOptions, read_file
+from ..readers.recorders.sections import as_one_file, is_comtrade
 from .flags import flag
 from .output import Failure
 
@@ -19,11 +20,23 @@ def title(file: str) -> str:
 def load(file: str, reading: Mapping[str, Any]) -> Batch:
     """Read a file, or stdin for "-"."""
     with explained(file):
-        options = ReadOptions(**reading)
-        batch = read_file(sys.stdin.buffer.read() if file == "-" else Path(file).read_bytes(), options)
+        options = ReadOptions(**reading, needs_u=False)
+        batch = read_file(sys.stdin.buffer.read() if file == "-" else _contents(Path(file)), options)
     if not len(batch):
         raise Failure(f"{title(file)} holds no samples")
     return batch
+
+
+def _contents(path: Path) -> bytes:
+    """A file's bytes. Either half of a COMTRADE record brings the other along."""
+    data = path.read_bytes()
+    other = {".cfg": ".dat", ".dat": ".cfg"}.get(path.suffix.lower())
+    for sibling in (path.with_suffix(other), path.with_suffix(other.upper())) if other else ():
+        if sibling.is_file():
+            pair = (data, sibling.read_bytes()) if other == ".dat" else (sibling.read_bytes(), data)
+            if is_comtrade(pair[0]):
+                return as_one_file(*pair)
+    return data
 
 
 @contextmanager

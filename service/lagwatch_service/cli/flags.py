@@ -14,7 +14,7 @@ from lagwatch import Config
 from .output import Failure
 
 FileArgument = Annotated[
-    str, typer.Argument(metavar="FILE", help="Text columns, xlsx, JSON or JSON Lines, gzipped or not; - for stdin.")
+    str, typer.Argument(metavar="FILE", help="Text columns, xlsx, JSON, COMTRADE or .mat; - for stdin.")
 ]
 SessionArgument = Annotated[str, typer.Argument(metavar="SESSION", help="The session's id.")]
 UrlOption = Annotated[
@@ -23,7 +23,7 @@ UrlOption = Annotated[
 ]
 
 _READING: dict[str, tuple[Any, str | None, str]] = {
-    "u": (str, "COLUMN", "The input: a name, or a number from 1."),
+    "u": (str, "COLUMN", "The input: a column's name or number from 1, or a tag."),
     "y": (str, "COLUMN", "The output."),
     "t": (str, "COLUMN", "The time stamps; none ignores them."),
     "seq": (str, "COLUMN", "The sample numbers; none ignores them."),
@@ -31,11 +31,20 @@ _READING: dict[str, tuple[Any, str | None, str]] = {
     "date_order": (Literal["dmy", "mdy", "ymd"], None, "How to read a date such as 01/02/2026."),
     "encoding": (str, "NAME", "The character set, such as cp1252."),
     "sheet": (str, "SHEET", "A workbook's sheet: a name, or a number from 1."),
+    "between": (
+        Literal["interpolate", "hold", "missing"],
+        None,
+        "What y is between its values. missing also leaves u's empty cells missing. [default: judged from the file]",
+    ),
+    "time_zone": (str, "ZONE", "The zone of dates that name none, such as Europe/Berlin."),
+    "missing": (list[str], "WORD", "A word or a number that stands for a missing value. Repeat it for more."),
+    "quality": (Literal["use", "ignore"], None, "Whether values flagged as bad are missing. [default: use]"),
 }
 _LIMITS = tuple[float, float]
 _SETTING_TYPES: dict[str, tuple[Any, str]] = {
     "noise_variance": (str, "V|MIN,MAX[,STEP_DB]"),
     "decimate": (str, "NUMBER|auto"),
+    "oscillations": (str, "[JSON]"),
     "sample_period": (float, "SECONDS"),
     "u_range": (_LIMITS, "LOW HIGH"),
     "y_range": (_LIMITS, "LOW HIGH"),
@@ -60,19 +69,28 @@ def as_flags(settings: Mapping[str, Any]) -> str:
 
 def file_flags(command: Callable[..., None]) -> Callable[..., None]:
     """Replace a command's `reading` and `settings` parameters with flags; it gets dicts of those that were typed."""
+    return _with_flags(command, _READING)
 
+
+def setting_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """The same, for a command that has only `settings`."""
+    return _with_flags(command, {})
+
+
+def _with_flags(command: Callable[..., None], options: dict[str, tuple[Any, str | None, str]]) -> Callable[..., None]:
     @functools.wraps(command)
     def gather(**values: Any) -> None:
         reading, settings = (
             {name: value for name in names if (value := values.pop(name)) is not None}
-            for names in (_READING, Config.model_fields)
+            for names in (options, Config.model_fields)
         )
+        values |= {"reading": reading} if options else {}
         if "noise_variance" in settings:
             settings["noise_variance"] = _variance(settings["noise_variance"])
         if "decimate" in settings:
             settings["decimate"] = _block_size(settings["decimate"])
         try:
-            command(**values, reading=reading, settings=settings)
+            command(**values, settings=settings)
         except ValidationError as error:
             if error.title != Config.__name__:
                 raise
@@ -80,7 +98,7 @@ def file_flags(command: Callable[..., None]) -> Callable[..., None]:
 
     parameters = [
         *(each for name, each in inspect.signature(command).parameters.items() if name not in ("reading", "settings")),
-        *(_option(name, *details) for name, details in _READING.items()),
+        *(_option(name, *details) for name, details in options.items()),
         *map(_setting, Config.model_fields),
     ]
     gather.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]

@@ -24,23 +24,39 @@ def connect(url: str | None, session: str, retry_for: float = 60) -> Iterator[tu
     """Yield a client, and the session's status if it exists. Whatever the client raises becomes a failure."""
     try:
         path(session)
-        hasty = Client(url, timeout=10, retry_for=_FIRST_CONTACT)
     except ValueError as error:
         raise Failure(str(error)) from None
-    remarks = _Remarks()
+    with reach(url, session) as hasty:
+        status = find(hasty, session)
+    with reach(url, session, retry_for) as client, _remarks_shown():
+        yield client, status
+
+
+@contextmanager
+def reach(url: str | None, session: str = "", retry_for: float = _FIRST_CONTACT) -> Iterator[Client]:
+    """Yield a client, which by default soon gives up. Whatever it raises becomes a failure."""
     try:
-        with hasty:
-            status = find(hasty, session)
-        log.setLevel(logging.INFO)
-        log.addHandler(remarks)
-        with Client(url, retry_for=retry_for) as client:
-            yield client, status
+        client = Client(url, timeout=10 if retry_for == _FIRST_CONTACT else 60, retry_for=retry_for)
+    except ValueError as error:
+        raise Failure(str(error)) from None
+    try:
+        with client:
+            yield client
     except UnavailableError as error:
         raise Failure(f"{error}; check that `lagwatch serve` is running, and that --url points to it") from None
     except ProblemError as error:
         raise Failure(_explain(error, session)) from None
     except ClientError as error:
         raise Failure(str(error)) from None
+
+
+@contextmanager
+def _remarks_shown() -> Iterator[None]:
+    remarks = _Remarks()
+    log.setLevel(logging.INFO)
+    log.addHandler(remarks)
+    try:
+        yield
     finally:
         log.removeHandler(remarks)
 

@@ -1,9 +1,9 @@
 """The client for asyncio. Its calls are those of `Client`, which documents them."""
 
 import asyncio
-from collections.abc import AsyncGenerator, Mapping
+from collections.abc import AsyncGenerator, Iterable, Mapping
 from contextlib import aclosing
-from typing import Any, Self
+from typing import Any, Literal, Self
 from weakref import WeakValueDictionary
 
 import httpx
@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 
 from lagwatch import Config, Model, Process, Trace
 
-from ..wire import SamplesReply, SessionEvent, SessionStatus
-from . import calls
+from ..wire import Binding, ReadingsReply, SamplesReply, SessionEvent, SessionStatus, Signal
+from . import calls, signal_calls
 from .errors import ClientError
 from .feed import Feed, Gap
 from .link import Link, Outcome, Plan, T
@@ -56,6 +56,36 @@ class AsyncClient:
     ) -> "AsyncSender":
         """See `Client.sender`."""
         return AsyncSender(self, Outbox(session, seq, batch_size, max_delay))
+
+    async def bind(
+        self,
+        session: str,
+        u: str | None,
+        y: str,
+        *,
+        wait: float | None = None,
+        between: Literal["interpolate", "hold"] = "interpolate",
+        max_gap: float | None = None,
+    ) -> Binding:
+        """See `Client.bind`."""
+        fields = {"u": u, "y": y, "wait": wait, "between": between, "max_gap": max_gap}
+        return await self._run(signal_calls.bind(self._link, session, fields))
+
+    async def binding(self, session: str) -> Binding | None:
+        """See `Client.binding`."""
+        return await self._run(signal_calls.binding(self._link, session))
+
+    async def unbind(self, session: str) -> None:
+        """See `Client.unbind`."""
+        await self._run(signal_calls.unbind(self._link, session))
+
+    async def send_readings(self, readings: Iterable[signal_calls.Reading]) -> ReadingsReply:
+        """See `Client.send_readings`."""
+        return await self._run(signal_calls.send_readings(self._link, readings))
+
+    async def signals(self, contains: str = "") -> list[Signal]:
+        """See `Client.signals`."""
+        return await self._run(signal_calls.signals(self._link, contains))
 
     async def status(self, session: str) -> SessionStatus:
         """See `Client.status`."""

@@ -2,9 +2,9 @@
 
 import threading
 import time
-from collections.abc import Generator, Mapping
+from collections.abc import Generator, Iterable, Mapping
 from contextlib import closing
-from typing import Any, Self
+from typing import Any, Literal, Self
 from weakref import WeakValueDictionary
 
 import httpx
@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 
 from lagwatch import Config, Model, Process, Trace
 
-from ..wire import SamplesReply, SessionEvent, SessionStatus
-from . import calls
+from ..wire import Binding, ReadingsReply, SamplesReply, SessionEvent, SessionStatus, Signal
+from . import calls, signal_calls
 from .errors import ClientError
 from .feed import Feed, Gap
 from .link import Link, Outcome, Plan, T
@@ -70,6 +70,36 @@ class Client:
     ) -> "Sender":
         """Return a queue for a live sensor. It numbers its samples from `seq`, or from where the session stands."""
         return Sender(self, Outbox(session, seq, batch_size, max_delay))
+
+    def bind(
+        self,
+        session: str,
+        u: str | None,
+        y: str,
+        *,
+        wait: float | None = None,
+        between: Literal["interpolate", "hold"] = "interpolate",
+        max_gap: float | None = None,
+    ) -> Binding:
+        """Bind a session to two signals, whose readings then make its samples."""
+        fields = {"u": u, "y": y, "wait": wait, "between": between, "max_gap": max_gap}
+        return self._run(signal_calls.bind(self._link, session, fields))
+
+    def binding(self, session: str) -> Binding | None:
+        """Return a session's binding, or None if it has none."""
+        return self._run(signal_calls.binding(self._link, session))
+
+    def unbind(self, session: str) -> None:
+        """Let a session take paired samples again."""
+        self._run(signal_calls.unbind(self._link, session))
+
+    def send_readings(self, readings: Iterable[signal_calls.Reading]) -> ReadingsReply:
+        """Send readings of any signals, each as `(signal, t, value)`. Sending one again does no harm."""
+        return self._run(signal_calls.send_readings(self._link, readings))
+
+    def signals(self, contains: str = "") -> list[Signal]:
+        """Return the signals heard in the last day, or those with some text in their names."""
+        return self._run(signal_calls.signals(self._link, contains))
 
     def status(self, session: str) -> SessionStatus:
         """Return the status."""

@@ -8,6 +8,8 @@ from .compression import GZIP_MAGIC, gunzip
 from .json.samples import OtherKeys, read_json
 from .json.table import json_table
 from .options import ReadOptions
+from .recorders.matlab import matlab_table
+from .recorders.sections import is_comtrade
 from .tables.table import DEFAULTS, read_rows, read_table
 
 # An object, or an array of objects, arrays or values; not a preamble such as [Header] or [2026-01-01 10:00].
@@ -21,7 +23,7 @@ _ENCODING_BYTES = b"\x00\xef\xbb\xbf\xfe\xff"
 
 
 def read_file(data: bytes, options: ReadOptions = DEFAULTS) -> Batch:
-    """Read JSON, JSON Lines, delimited text or xlsx, any of which may be packed with gzip.
+    """Read JSON, JSON Lines, delimited text, xlsx, COMTRADE or .mat, any of which may be packed with gzip.
 
     Raises:
         TooLarge: beyond `options.max_rows` or `options.max_bytes`.
@@ -29,9 +31,17 @@ def read_file(data: bytes, options: ReadOptions = DEFAULTS) -> Batch:
     """
     if data.startswith(GZIP_MAGIC):
         data = gunzip(data, options.max_bytes)
+    if data.startswith(b"MATLAB ") and data[126:128] in (b"IM", b"MI"):
+        return read_rows(*matlab_table(data, options), options)
+    if is_comtrade(data):
+        from .recorders.comtrade_record import comtrade_table  # its library loads pandas, where that is installed
+
+        return read_rows(*comtrade_table(data, options), options)
     if not _JSON_START.match(data[:65536].translate(None, _ENCODING_BYTES)):
         return read_table(data, options)
-    if not (options.u or options.y or options.t or options.seq or options.encoding):
+    if not (
+        options.u or options.y or options.t or options.seq or options.encoding or options.between or options.missing
+    ):
         with suppress(OtherKeys):
-            return read_json(data, options.max_rows)
+            return read_json(data, options.max_rows, needs_u=options.needs_u)
     return read_rows(*json_table(data, options), options)

@@ -1,13 +1,22 @@
 """The options that settle what a file leaves open."""
 
 import codecs
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
+from zoneinfo import ZoneInfo
 
 from ..batch import ReadError
 from ..phrases import quote
 
 _NOT_CHARACTER_SETS = {"idna", "punycode", "raw-unicode-escape", "undefined", "unicode-escape", "utf-7"}
+CHOICES = {
+    "decimal": ("point", "comma"),
+    "date_order": ("dmy", "mdy", "ymd"),
+    "between": ("interpolate", "hold", "missing"),
+    "quality": ("use", "ignore"),
+}
+"""The options that take one of a few words."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,6 +35,11 @@ class ReadOptions:
         max_rows: the most samples to take.
         max_bytes: the most that gzip data or a workbook may unpack to.
         option_style: how messages spell an option: "--{}" gives `--date-order`, "?{}=" gives `?date_order=`.
+        between: what y is between its values. "missing" also keeps an empty cell of u from being filled.
+        time_zone: the zone of dates that name none, such as Europe/Berlin.
+        missing: words or numbers that stand for a missing value.
+        quality: "ignore" takes values whatever their quality flags say.
+        needs_u: False takes a file of one signal as y alone. So does `u="none"`.
     """
 
     u: str | None = None
@@ -39,6 +53,11 @@ class ReadOptions:
     max_rows: int | None = None
     max_bytes: int | None = None
     option_style: str = "--{}"
+    between: Literal["interpolate", "hold", "missing"] | None = None
+    time_zone: str | None = None
+    missing: Sequence[str] = ()
+    quality: Literal["use", "ignore"] | None = None
+    needs_u: bool = True
 
     def __post_init__(self) -> None:
         if "{}" not in self.option_style:
@@ -47,7 +66,7 @@ class ReadOptions:
             value = getattr(self, name)
             if value is not None and not (isinstance(value, str) and value.strip()):
                 raise ReadError(f"{self.spell(name)} needs a name, or a number from 1", option=name)
-        for name, allowed in (("decimal", ("point", "comma")), ("date_order", ("dmy", "mdy", "ymd"))):
+        for name, allowed in CHOICES.items():
             value = getattr(self, name)
             if value is not None and value not in allowed:
                 raise ReadError(f"{self.spell(name)} takes {' or '.join(allowed)}, not {quote(value)}", option=name)
@@ -57,6 +76,13 @@ class ReadOptions:
                 raise ReadError(f"{self.spell(name)} takes a whole number from 0, not {quote(value)}", option=name)
         if self.encoding is not None:
             _check_encoding(self.encoding)
+        if isinstance(self.missing, str):
+            object.__setattr__(self, "missing", (self.missing,))
+        try:
+            ZoneInfo(self.time_zone or "UTC")
+        except (KeyError, ValueError, OSError):
+            problem = f"{quote(self.time_zone)} is not a known time zone"
+            raise ReadError(f"{problem}; write one such as Europe/Berlin or UTC", option="time_zone") from None
 
     def spell(self, name: str, value: str = "") -> str:
         """Write an option, and a value for it, as the user would type them."""

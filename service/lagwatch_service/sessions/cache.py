@@ -25,7 +25,7 @@ class Cache:
     def put(self, session: str, copy: Copy) -> None:
         """Keep a copy."""
         self.take(session)
-        size = copy.identifier.nbytes + _OVERHEAD
+        size = copy.identifier.nbytes + _OVERHEAD + (copy.bound.nbytes if copy.bound else 0)
         self._copies[session] = copy, size
         self.nbytes += size
         while self.nbytes > self._limit:

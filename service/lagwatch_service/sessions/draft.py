@@ -17,7 +17,7 @@ from ..timing.clock import Clock, Placement, overlap, place
 from ..timing.jumps import Jump, clock_before
 from ..timing.rows import NO_ROWS, Rows
 from ..wire import SessionEvent
-from . import strays
+from . import bound, strays
 from .commits import Gathered, lay_out, now, status_json
 from .feeding import advance, is_quick
 from .retained import Retained
@@ -40,6 +40,7 @@ class Draft:
         self.ledger = base.ledger
         self.senders = base.senders
         self.streak = base.streak
+        self.bound = base.bound
         self.retained = Retained(repository, session, base.ledger)
         self.changed = False
         """Whether there is anything to commit."""
@@ -48,6 +49,7 @@ class Draft:
         self._repository = repository
         self._version = base.head.version
         self._committed = base.ledger
+        self._stored_bound = base.bound
 
     @property
     def row_count(self) -> int:
@@ -64,6 +66,12 @@ class Draft:
         if name in self.new.parts:
             return self.new.parts[name]
         return await self._repository.part(self.session, self._version, name)
+
+    def rebind(self, new: bound.Bound | None) -> None:
+        """Store another binding, or other readings that wait. `new` must not be changed afterwards."""
+        self.changed, self.bound = True, new
+        if self.senders.jumps or self.senders.ignored:  # they concern paired samples, of which no more will come
+            self.senders = self.senders.model_copy(update={"jumps": (), "ignored": None})
 
     async def place(self, batch: Batch, table: bool) -> Placement:
         """Find where a batch goes, and change nothing."""
@@ -110,6 +118,9 @@ class Draft:
             placement = await asyncio.to_thread(place, empty, batch, config.sample_period, table=True)
 
         await self._begin_run(config)
+        if self.bound and (new_period or not replay):
+            waiting = self.bound.join.regridded() if replay else self.bound.join.emptied()
+            self.bound = bound.Bound(self.bound.binding, waiting, series=self.bound.series if replay else [None, None])
         if placement is not None:
             self.new.mode, self.ledger = "clear", Ledger(empty, events=self.ledger.events)
             if self.senders.shelf:
@@ -200,6 +211,10 @@ class Draft:
         new, senders, clock = self.new, self.senders, self.ledger.clock
         self._committed, entries, checkpoint = lay_out(new, self.ledger, self.identifier, senders.jumps, retain)
         warnings = [ignored_warning(self.session, senders.ignored, clock)] if senders.ignored else []
+        if self.bound:
+            warnings += self.bound.warnings(self.session, self.identifier.config.sample_period)
+        if self.bound is not self._stored_bound:
+            new.parts[bound.PART] = self.bound.encode() if self.bound else b""
         return Commit(
             self._version,
             LEDGER.dump_json(self._committed),
@@ -212,7 +227,7 @@ class Draft:
 
     def as_copy(self, head: Head, wary: int) -> Copy:
         """The session once this draft is committed, or has turned out to change nothing."""
-        return Copy(head, self._committed, self.identifier, wary, self.senders, self.streak)
+        return Copy(head, self._committed, self.identifier, wary, self.senders, self.streak, self.bound)
 
 
 async def compute(quick: bool, work: Callable[[], T]) -> T:

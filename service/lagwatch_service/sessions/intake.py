@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 from lagwatch import Trace
 
 from ..batch import Batch
+from ..fitting import require_input
+from ..problems import Kind, Problem
 from ..timing.clock import Placement
 from ..timing.jumps import Jump, clock_before, disproved, in_doubt, marks_of, marks_on, newest_mark
 from .draft import Draft
@@ -30,6 +32,13 @@ class Taken:
 
 async def take_batch(draft: Draft, batch: Batch, table: bool, traced: bool) -> Taken:
     """Take a batch, or raise a Problem and leave the draft as it was."""
+    if draft.bound:
+        raise Problem(
+            Kind.SESSION_BOUND,
+            f"session '{draft.session}' makes its samples from signals; send their readings to POST /v1/readings, or "
+            f"unbind it with DELETE /v1/sessions/{draft.session}/signals",
+        )
+    require_input(batch, draft.identifier.config)
     senders, first_event, sent, notes = draft.senders, len(draft.events), len(batch), []
     if jump := disproved(senders.jumps, draft.ledger.clock, draft.row_count, batch, senders.ignored == "late"):
         placed, note = await _return_from(draft, jump, batch, table)

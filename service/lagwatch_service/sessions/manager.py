@@ -24,7 +24,9 @@ from .cache import Cache
 from .commits import first_commit
 from .draft import Draft
 from .feeds import Feeds, StoredEvent, events_after
+from .joining import check_bindable
 from .retained import to_csv
+from .signals import Signals
 from .state import Copy, Ledger
 from .writer import Writer
 
@@ -88,6 +90,7 @@ class Sessions:
         )
         self._cache = Cache(int(_CACHE_FILL * settings.cache_bytes))
         self._writer = Writer(self.repository, self._cache, settings.retain_samples)
+        self.signals = Signals(self._link, self._writer, settings.max_signals)
         self._models = asyncio.Semaphore(_MODELS_AT_ONCE)
 
     async def create(self, session: str, config: Config) -> tuple[bool, Head]:
@@ -113,6 +116,7 @@ class Sessions:
         self._cache.drop(session)
         if not found:
             raise no_session(session)
+        await self.signals.tidy(session)
         log.info("deleted", extra={"session": session})
 
     async def page(self, cursor: str, limit: int) -> bytes:
@@ -161,7 +165,10 @@ class Sessions:
         """Begin a new run, with some settings changed."""
 
         async def step(draft: Draft) -> None:
-            await draft.reset(parse_config(draft.identifier.config.model_dump() | changes), replay)
+            config = parse_config(draft.identifier.config.model_dump() | changes)
+            if draft.bound:
+                check_bindable(config, draft.bound.binding, session)
+            await draft.reset(config, replay)
 
         return (await self._writer.run(session, step))[1]
 

@@ -4,7 +4,7 @@ import asyncio
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from pydantic import TypeAdapter, ValidationError
+from pydantic import TypeAdapter
 
 from lagwatch import Identifier, NewerStateError, StateError
 
@@ -13,6 +13,7 @@ from ..problems import Kind, Problem, damaged, missing, newer
 from ..store.records import Position, decode_rows
 from ..store.repository import Head, Loaded, Repository
 from ..timing.clock import Clock
+from .bound import Bound
 from .feeding import advance, is_quick
 from .salvage import salvage
 from .senders import Senders, Streak
@@ -53,6 +54,7 @@ class Copy:
     """For this many more writes, expect that another worker has written first."""
     senders: Senders = field(default_factory=Senders)
     streak: Streak = field(default_factory=Streak)
+    bound: Bound | None = None
 
 
 async def synchronize(repository: Repository, session: str, copy: Copy | None) -> Copy:
@@ -79,11 +81,12 @@ def _rebuild(loaded: Loaded, copy: Copy | None) -> Copy:
     try:
         ledger = LEDGER.validate_json(loaded.ledger)
         senders = Senders.model_validate_json(loaded.senders) if loaded.senders else Senders()
-    except ValidationError:
+        bound = Bound.decode(loaded.signals) if loaded.signals else None
+    except ValueError:
         raise damaged("head") from None
     if loaded.checkpoint == b"":
         identifier = salvage(loaded.head.status, decode_rows(loaded.entries), ledger.clock.slots)
-        return Copy(loaded.head, ledger, identifier, senders=senders)
+        return Copy(loaded.head, ledger, identifier, senders=senders, bound=bound)
     if loaded.checkpoint is not None:
         identifier, start = restore(loaded.checkpoint, loaded.checkpoint_intact), loaded.covered
     elif copy is not None:
@@ -94,7 +97,7 @@ def _rebuild(loaded: Loaded, copy: Copy | None) -> Copy:
     if start.rows + len(rows) != ledger.rows:
         raise damaged("sample log") if len(rows) else missing("sample log")
     advance(identifier, rows, start.slots)
-    return Copy(loaded.head, ledger, identifier, senders=senders)
+    return Copy(loaded.head, ledger, identifier, senders=senders, bound=bound)
 
 
 def restore(checkpoint: bytes, intact: bool) -> Identifier:

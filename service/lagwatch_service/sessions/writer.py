@@ -66,7 +66,11 @@ class Writer:
 
     def ingest(self, session: str, batch: Batch, table: bool, traced: bool) -> Awaitable[tuple[Taken, Head]]:
         """Take a batch, and return what became of it with the head after its commit."""
-        return self._submit(session, _Job(lambda draft: take_batch(draft, batch, table, traced), len(batch)))
+        return self.share(session, lambda draft: take_batch(draft, batch, table, traced), len(batch))
+
+    def share(self, session: str, step: Callable[[Draft], Awaitable[T]], rows: int) -> asyncio.Future[tuple[T, Head]]:
+        """Like `run`, for a step that takes so many rows, and may share its commit with others."""
+        return self._submit(session, _Job(step, rows))
 
     def run(self, session: str, step: Callable[[Draft], Awaitable[T]]) -> Awaitable[tuple[T, Head]]:
         """Run a step on the latest version. It may run again, and may raise a Problem only before any change."""

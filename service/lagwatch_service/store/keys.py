@@ -3,6 +3,12 @@
 INDEX = "lagwatch:index"
 """A sorted set of ids, for paging and counting. It may name a session that is gone, but never lacks one."""
 
+BINDINGS = "lagwatch:{:signals}:bindings"
+"""A hash from each bound session to the names that it listens for. Its empty field holds a version."""
+
+HEARD = ("lagwatch:{:signals}:heard", "lagwatch:{:signals}:heard-at")
+"""A hash from each signal to its latest reading, and a sorted set of when each was heard."""
+
 _CHANNEL = "lagwatch:wake:"
 
 

@@ -41,6 +41,8 @@ class Loaded(NamedTuple):
     entries: list[Entry]
     senders: bytes
     """Empty also where an earlier release, which doesn't know this field, has written since."""
+    signals: bytes
+    """Empty unless the session is bound."""
 
 
 class Watched(NamedTuple):
@@ -145,7 +147,8 @@ class Repository:
         intact = checkpoint is None or _digest(checkpoint) == fields[4]
         ledger, senders = unseal(fields[3], "head"), (fields[6] or b"")[:-8]
         is_current = seal(senders, ledger) == fields[6]
-        return Loaded(head, ledger, checkpoint, intact, covered, entries, senders if is_current else b"")
+        signals = unseal(fields[7], "head", b"signals") if fields[7] else b""
+        return Loaded(head, ledger, checkpoint, intact, covered, entries, senders if is_current else b"", signals)
 
     async def part(self, session: str, version: bytes, name: str) -> bytes:
         """Return one of the `parts` of a version. After a later write, it seems damaged."""

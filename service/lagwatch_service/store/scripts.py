@@ -12,6 +12,7 @@ A head's fields:
     ledger   the sample clock and the counts
     senders  what is known of the sender's slips; often empty. Its checksum ties it to one ledger
     strays   samples that were set aside after a wild number; often absent
+    signals  the binding, and the readings that wait; absent or empty unless the session is bound
     status   the JSON that a poll returns
     covered  the id of the last entry of samples that the checkpoint includes
     digest   the checkpoint's SHA-1
@@ -117,7 +118,7 @@ LOAD = Script(
     """
 local known, position = ARGV[1], ARGV[2]
 local head = redis.call(
-    'HMGET', KEYS[1], 'format', 'version', 'status', 'ledger', 'digest', 'covered', 'senders', 'recent')
+    'HMGET', KEYS[1], 'format', 'version', 'status', 'ledger', 'digest', 'covered', 'senders', 'signals', 'recent')
 local recent, covered = table.remove(head), head[6] or ''
 if head[1] ~= FORMAT or head[2] == known or not string.match(covered, '^%d+%-%d+$') then return {head, false, {}} end
 local behind = string.match(covered, '%d+$') - string.match(position, '%d+$')
@@ -198,6 +199,48 @@ return added
 DELIST = Script("allow-oom", "return redis.call('ZREM', KEYS[1], ARGV[1])")
 
 PAGE = Script("no-writes", "return redis.call('ZRANGEBYLEX', KEYS[1], '(' .. ARGV[1], '+', 'LIMIT', 0, ARGV[2])")
+
+EVERYTHING = Script("no-writes", "return redis.call('HGETALL', KEYS[1])")
+
+REBIND = Script(
+    "",
+    """
+local session, old, new, version = unpack(ARGV)
+if (redis.call('HGET', KEYS[1], session) or '') ~= old then return 0 end
+if new == '' then redis.call('HDEL', KEYS[1], session) else redis.call('HSET', KEYS[1], session, new) end
+redis.call('HSET', KEYS[1], '', version)
+return 1
+""",
+    replicated=True,
+)
+
+# A retry must not put an older reading in a newer one's place. But neither may a wild stamp keep its place for good.
+HEAR = Script(
+    "",
+    """
+local readings, now, oldest, limit = cjson.decode(ARGV[1]), ARGV[2], ARGV[3], tonumber(ARGV[4])
+local names, times, latest = {}, {}, {}
+for i, reading in ipairs(readings) do names[i], times[2 * i - 1], times[2 * i] = reading[1], now, reading[1] end
+for i, old in ipairs(redis.call('HMGET', KEYS[1], unpack(names))) do
+    local t, value = readings[i][2], readings[i][3]
+    local ahead = old and tonumber(string.match(old, '^.([^,]+)')) - t or 0
+    if ahead <= 0 or ahead > now - oldest then
+        latest[#latest + 1] = names[i]
+        value = value == cjson.null and 'null' or string.format('%.17g', value)
+        latest[#latest + 1] = string.format('[%.17g,%s,%s]', t, value, now)
+    end
+end
+redis.call('ZADD', KEYS[2], unpack(times))
+if #latest > 0 then redis.call('HSET', KEYS[1], unpack(latest)) end
+local surplus = math.max(redis.call('ZCARD', KEYS[2]) - limit, redis.call('ZCOUNT', KEYS[2], '-inf', oldest))
+if surplus > 0 then
+    local forgotten = redis.call('ZRANGE', KEYS[2], 0, math.min(surplus, 2000) - 1)
+    redis.call('HDEL', KEYS[1], unpack(forgotten))
+    redis.call('ZREM', KEYS[2], unpack(forgotten))
+end
+return 0
+""",
+)
 
 # It writes nothing, but a server that takes no writes refuses it. It returns the commands that the user may not run.
 CHECK = Script(

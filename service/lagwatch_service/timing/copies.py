@@ -1,7 +1,5 @@
 """Take out of a file what its logger wrote more than once: whole rows, or values fetched too often."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from ..batch import Batch, Flags, Floats
@@ -31,7 +29,7 @@ def without_copies(batch: Batch) -> Batch:
     what = "the values of the row before" if batch.t is None else "the stamp and the values of an earlier one"
     note = f"Dropped {plural(int(copies.sum()), 'repeated row')} with {what}."
     t = None if batch.t is None else batch.t[~copies]
-    return replace(batch, u=batch.u[~copies], y=batch.y[~copies], t=t, notes=(*batch.notes, note))
+    return Batch(batch.u[~copies], batch.y[~copies], t, notes=(*batch.notes, note))
 
 
 def _stamped_copies(batch: Batch, t: Floats) -> Flags:

@@ -8,6 +8,7 @@ import numpy as np
 from ..batch import MAX_SEQ, Batch, Floats, Ints, ReadError
 from ..phrases import plural
 from .copies import at_stored_pace, without_copies
+from .file_join import join_if_apart
 from .repeats import same_as_before
 from .spacing import find_spacing, slope, slots_of, usual_step
 
@@ -20,7 +21,7 @@ def regularize(batch: Batch, period: float | None = None) -> tuple[Batch, float 
 
     Holes show as jumps in `seq`, which counts from 0; it is None where the batch had none and there is no hole.
     Rows that are there twice, and values that were fetched more often than stored, are dropped. Values change only
-    where the stamps are too uneven for any grid. The notes say what was done.
+    where the stamps are too uneven for any grid, or u and y must be joined. The notes say what was done.
 
     Args:
         batch: a whole file. Its `seq`, if it has one, rules over its stamps.
@@ -31,10 +32,17 @@ def regularize(batch: Batch, period: float | None = None) -> tuple[Batch, float 
     """
     if period is not None and not (math.isfinite(period) and period > 0):
         raise ReadError(f"the sample period must be a number of seconds above 0, not {period}")
+    even, period = _regularize(batch, period)
+    return replace(even, has_u=batch.has_u), period
+
+
+def _regularize(batch: Batch, period: float | None) -> tuple[Batch, float | None]:
     if batch.seq is not None and len(batch):
         return _by_seq(batch, batch.seq, period)
     if len(batch) < 2:
         return Batch(batch.u, batch.y, notes=batch.notes), period
+    if batch.t is not None and (joined := join_if_apart(batch, period)):
+        return joined
     batch = without_copies(batch)
     even, found = (batch, None) if batch.t is None else _by_stamps(batch, batch.t, period)
     stored, chosen = at_stored_pace(even, found, period)

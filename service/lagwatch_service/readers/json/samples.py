@@ -32,7 +32,7 @@ class OtherKeys(ReadError):
     """JSON whose keys are not those of samples."""
 
 
-def read_json(data: bytes, max_rows: int | None = None) -> Batch:
+def read_json(data: bytes, max_rows: int | None = None, *, needs_u: bool = True) -> Batch:
     """Read one object, an object of columns, a list of objects, or any number of these on lines of their own.
 
     >>> read_json(b'{"u": [1, -1], "y": [0.3, null], "seq": 40}').seq.tolist()
@@ -42,18 +42,19 @@ def read_json(data: bytes, max_rows: int | None = None) -> Batch:
         TooLarge: beyond `max_rows`.
         ReadError: for anything else that is not samples. It names the row and the field.
     """
-    if len(data) <= _SHORT and (batch := _read_short(data, max_rows)) is not None:
+    has_u = needs_u or b'"u"' in data or b"\\" in data or b"\0" in data[:4]  # an escape or UTF-16 may hide the key
+    if len(data) <= _SHORT and (batch := _read_short(data, max_rows, has_u)) is not None:
         return batch
-    return read_in_pieces(data, max_rows)
+    return read_in_pieces(data, max_rows, has_u)
 
 
-def read_in_pieces(data: bytes, max_rows: int | None = None) -> Batch:
+def read_in_pieces(data: bytes, max_rows: int | None = None, has_u: bool = True) -> Batch:
     """Read JSON of any length and encoding, and name the place of any fault."""
     encoding = json.detect_encoding(data)
     if (start := first_fault(data, encoding)) is not None:
         name = encoding.removesuffix("-sig").upper()
         raise ReadError(f"byte {start + 1} is not valid {name}; write JSON as UTF-8", option="encoding")
-    samples = _Samples(max_rows)
+    samples = _Samples(max_rows, has_u)
     for piece in pieces(text_pieces(data, encoding)):
         if isinstance(piece, list):
             samples.add_rows(piece)
@@ -62,14 +63,14 @@ def read_in_pieces(data: bytes, max_rows: int | None = None) -> Batch:
     return samples.batch()
 
 
-def _read_short(data: bytes, max_rows: int | None) -> Batch | None:
+def _read_short(data: bytes, max_rows: int | None, has_u: bool) -> Batch | None:
     """Read one valid document, or one sample a line. Return None for anything else, faults included."""
     try:
         try:
             value = from_json(data, cache_strings="keys")
         except ValueError:
             value = [from_json(line, cache_strings="keys") for line in data.splitlines() if line] or None
-        samples = _Samples(max_rows)
+        samples = _Samples(max_rows, has_u)
         if holds_columns(value):
             samples.add_columns(value.items())
         else:
@@ -86,8 +87,9 @@ class _Samples:
         strings: how many keys and stamps were taken.
     """
 
-    def __init__(self, max_rows: int | None) -> None:
+    def __init__(self, max_rows: int | None, has_u: bool) -> None:
         self.max_rows = max_rows
+        self.signals = ("u", "y") if has_u else ("y",)
         self.columns: dict[str, array[Any]] = {"u": array("d"), "y": array("d"), "t": array("d"), "seq": array("q")}
         self.rows = self.strings = 0
         self.first_without: dict[str, int] = {}
@@ -95,10 +97,10 @@ class _Samples:
     def add_rows(self, items: list[Any]) -> None:
         """Take objects that hold one sample each."""
         for row, item in enumerate(items, self.rows + 1):
-            if type(item) is not dict or not ("u" in item and "y" in item and item.keys() <= _KNOWN):
+            if type(item) is not dict or not (self.signals[0] in item and "y" in item and item.keys() <= _KNOWN):
                 raise not_a_sample(item, row)
         self.strings += sum(map(len, items))
-        for key in ("u", "y"):
+        for key in self.signals:
             self._extend(key, [item[key] for item in items])
         for key in ("t", "seq"):
             values = [item.get(key) for item in items]
@@ -125,10 +127,10 @@ class _Samples:
             else:
                 counts[key] = sum(self._extend(key, chunk) for chunk in chunks)
         self.strings += len(counts) + len(single)
-        for key in ("u", "y"):
+        for key in self.signals:
             if key not in counts and key not in single:
                 raise _absent_key(key, self.rows + 1)
-        size = counts.get("u", 1)
+        size = counts.get(self.signals[0], 1)
         for key, value in single.items():
             if key == "seq" and value is not None:
                 self._count_from(_checked(key, value, self.rows + 1), size)
@@ -137,8 +139,8 @@ class _Samples:
         for key, count in counts.items():
             if count != size:
                 raise ReadError(
-                    f"row {self.rows + min(count, size) + 1}, field {key}: u has {plural(size, 'value')} and {key} "
-                    f"has {count:,}; give each of them one for every sample"
+                    f"row {self.rows + min(count, size) + 1}, field {key}: {self.signals[0]} has "
+                    f"{plural(size, 'value')} and {key} has {count:,}; give each of them one for every sample"
                 )
         for key in ("t", "seq"):
             if size and key not in counts and single.get(key) is None:
@@ -154,10 +156,11 @@ class _Samples:
                 raise self._on_some_only(key)
         u, y, t, seq = self.columns.values()
         return Batch(
-            np.frombuffer(u),
+            np.frombuffer(u) if len(u) == len(y) else np.full(len(y), np.nan),
             np.frombuffer(y),
             np.frombuffer(t) if t else None,
             np.frombuffer(seq, np.int64) if seq else None,
+            has_u=len(u) == len(y),
         )
 
     def _count_from(self, first: int, count: int) -> None:

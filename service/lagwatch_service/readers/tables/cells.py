@@ -29,7 +29,7 @@ MISSING = frozenset({"", "nan", "+nan", "-nan", "null", "none", "na", "n/a", "#n
 # A spreadsheet's errors begin like comments, but stand for a value.
 _SHEET_ERROR = r"#(?:\w/\w|NV|[¡¿]?[\w/]+[!?])(?![^\s,;|])"
 _COMMENT = re.compile(rf"\s*(?!{_SHEET_ERROR}|#{{3,}}[,;\t]\s*[-+\d#])(?:#+|%+|//+|```)")
-_REFUSED = re.compile(rf"true|false|[+-]?inf(?:inity)?|{_SHEET_ERROR}|#{{3,}}", re.IGNORECASE)
+_REFUSED = re.compile(rf"[+-]?inf(?:inity)?|{_SHEET_ERROR}|#{{3,}}", re.IGNORECASE)
 _NUMBER = re.compile(r"[+-]?(?:(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][+-]?\d+)?|\d{1,3}(?:[.,']\d{3})+(?:[.,]\d+)?)")
 _WITH_UNIT = re.compile(r"[+-]?\d[\d.,]{0,40}(?:[eE][+-]?\d+)?(\s[^\s\d(\[{-]\S*|[%°]\S*)")
 _SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": "'", "\u00a0": "'", "\u202f": "'", "\u2009": "'"})
@@ -44,12 +44,13 @@ class Kind(Enum):
     DATE = auto()
     CLOCK = auto()
     DATETIME = auto()
-    REFUSED = auto()  # stands where a value would, but is none: a boolean, infinity, a spreadsheet's error
+    SWITCH = auto()  # on, off, true or false
+    REFUSED = auto()  # stands where a value would, but is none: infinity, or a spreadsheet's error
     WORD = auto()
 
 
 STAMPS = frozenset({Kind.DATE, Kind.CLOCK, Kind.DATETIME})
-VALUES = STAMPS | {Kind.NUMBER}
+VALUES = STAMPS | {Kind.NUMBER, Kind.SWITCH}
 
 
 @dataclass(slots=True)
@@ -85,6 +86,8 @@ def kind_of(cell: str) -> Kind:
         return Kind.NUMBER
     if unit_after(cell):
         return Kind.NUMBER
+    if text.lower() in ("on", "off", "true", "false"):
+        return Kind.SWITCH
     if _REFUSED.fullmatch(text):
         return Kind.REFUSED
     try:

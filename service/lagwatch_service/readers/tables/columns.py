@@ -6,16 +6,17 @@ cells are kept joined in chunks, which take about as much memory as they did in 
 
 import re
 from array import array
-from collections.abc import Iterator
-from dataclasses import astuple, dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from itertools import chain
 
-from ...batch import ReadError, TooLarge
+import numpy as np
+
+from ...batch import Flags, Ints, ReadError, TooLarge
 from ...phrases import plural, quote
 from ..options import ReadOptions
 from .cells import JOINT, Row, Source, is_blank, unit_after
 from .layout import Layout
-from .roles import Roles
 
 _CHUNK_ROWS = 4096
 _SUMMARY = re.compile(r"\s*(?:(?:grand )?totals?|sum|summe|gesamt|average|mean)\s*:?\s*", re.IGNORECASE)
@@ -47,9 +48,30 @@ class Column:
         chunk, offset = divmod(index, _CHUNK_ROWS)
         return self.chunks[chunk].split(JOINT)[offset]
 
+    def take(self, rows: Ints) -> "Column":
+        """Return a column of some of the cells, whose indices rise."""
+        edges = np.searchsorted(rows, np.arange(len(self.chunks) + 1) * _CHUNK_ROWS).tolist()
+        chunks: list[str] = []
+        pending: list[str] = []
+        for (start, chunk), low, high in zip(self.pieces(), edges, edges[1:], strict=False):
+            cells = chunk.split(JOINT) if high > low else []
+            pending += [cells[row - start] for row in rows[low:high].tolist()]
+            if len(pending) >= _CHUNK_ROWS:
+                chunks.append(JOINT.join(pending[:_CHUNK_ROWS]))
+                del pending[:_CHUNK_ROWS]
+        lines = array("q", np.frombuffer(self.lines, np.int64)[rows].tobytes())
+        return Column(self.label, self.noun, lines, chunks + [JOINT.join(pending)] * bool(pending))
+
+    def blank(self, rows: Flags) -> None:
+        """Write NaN in some cells."""
+        for number, (start, chunk) in enumerate(list(self.pieces())):
+            if (part := rows[start : start + _CHUNK_ROWS]).any():
+                cells = zip(chunk.split(JOINT), part.tolist(), strict=True)
+                self.chunks[number] = JOINT.join(["nan" if is_blanked else cell for cell, is_blanked in cells])
+
     def strip_unit(self) -> str:
         """Where the first value has a unit after it, take that unit off every cell and return it."""
-        first = next((cell for cell in self.chunks[0].split(JOINT) if cell.strip()), "")
+        first = next((cell for cell in self.chunks[0].split(JOINT) if cell.strip() not in ("", "nan")), "")
         if unit := unit_after(first):
             suffix = re.compile(rf"(?<=\d)\s?{re.escape(unit)}\s*(?={JOINT}|\Z)")
             self.chunks[:] = [suffix.sub("", chunk) for chunk in self.chunks]
@@ -61,10 +83,20 @@ class Column:
         return ReadError(f"{place}: {quote(self.cell(index))} {complaint}", option=option)
 
 
-def gather(source: Source, layout: Layout, roles: Roles, options: ReadOptions) -> dict[int, Column]:
-    """Read the rest of the source, and return the columns that have a role, by their index."""
+def gather(
+    source: Source,
+    layout: Layout,
+    used: list[int],
+    options: ReadOptions,
+    *,
+    ragged: bool = False,
+    each_row: Callable[[list[str]], None] | None = None,
+) -> dict[int, Column]:
+    """Read the rest of the source, and return the columns that are `used`, by their index.
+
+    In a `ragged` table, rows may end early. `each_row` is shown every row that is taken.
+    """
     lines = array("q")
-    used = [index for index in astuple(roles) if index is not None]
     columns = {index: Column(layout.label(index), source.noun, lines, []) for index in used}
     width, needed = len(layout.names), max(used) + 1
     pending: list[list[str]] = []
@@ -76,11 +108,15 @@ def gather(source: Source, layout: Layout, roles: Roles, options: ReadOptions) -
         pending.clear()
 
     for line, last in _samples(source, layout):
+        if ragged and source.separator != " ":
+            last += [""] * (width - len(last))
         # With blanks for separators, a short row doesn't say which of its cells is absent.
         if len(last) != width and (source.separator == " " or len(last) < needed or not is_blank(last[width:])):
             raise _misshapen(source, line, last, width)
         if len(lines) == options.max_rows:
             raise TooLarge(f"there are more than {plural(len(lines), 'row')}; split the table into parts")
+        if each_row:
+            each_row(last)
         lines.append(line)
         pending.append(last)
         if len(pending) == _CHUNK_ROWS:

@@ -9,9 +9,17 @@ _RFC3339 = re.compile(
     r"(\d{4})-(\d\d)-(\d\d)[Tt ](\d\d):(\d\d):(\d\d)(\.\d+)?(?:[Zz]|([+-])(\d\d)(?::?(\d\d))?)?", re.ASCII
 )
 _COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)[T_ -](\d\d)(\d\d)(\d\d)")
+_ABBREVIATIONS = """
+    Z=0 UTC=0 GMT=0 WET=0 WEST=1 BST=1 CET=1 MEZ=1 CEST=2 MESZ=2 EET=2 SAST=2 EEST=3 MSK=3 IST=5.5 AWST=8 SGT=8 HKT=8
+    JST=9 KST=9 ACST=9.5 ACDT=10.5 AEST=10 AEDT=11 NZST=12 NZDT=13 BRT=-3 ADT=-3 AST=-4 EDT=-4 EST=-5 CDT=-5 CST=-6
+    MDT=-6 MST=-7 PDT=-7 PST=-8 AKDT=-8 AKST=-9 HST=-10
+"""
+_ZONES = {name: float(hours) for name, hours in (pair.split("=") for pair in _ABBREVIATIONS.split())}
+"""Hours ahead of UTC. A few names serve several zones; the wrong one shifts all of a file's stamps alike."""
 _CLOCK = re.compile(
     r"(?:^|(?<=\d)[T_]|,?\s+)(?P<h>\d{1,4}):(?P<m>\d\d)(?::(?P<s>\d\d))?(?:[.,](?P<f>\d+)|:(?P<ms>\d{3}))?"
-    r"(?:\s*(?P<half>[ap])\.?m\.?)?\s*(?:Z|UTC|GMT)?(?:(?P<sign>[+-])(?P<zh>\d\d?)(?::?(?P<zm>\d\d))?)?(?=\s|$)",
+    rf"(?:\s*(?P<half>[ap])\.?m\.?)?\s*(?P<zone>{'|'.join(_ZONES)})?"
+    r"(?:(?P<sign>[+-])(?P<zh>\d\d?)(?::?(?P<zm>\d\d))?)?(?=\s|$)",
     re.IGNORECASE,
 )
 _ELAPSED_DAYS = re.compile(r"(\d{1,5}) days?,?")
@@ -70,7 +78,7 @@ def split_stamp(text: str) -> tuple[str, float | None]:
     if match is None:
         return text, None
     day = text[: match.start()] + text[match.end() :]
-    hours, minutes, seconds, fraction, millis, half, sign, zone_hours, zone_minutes = match.groups()
+    hours, minutes, seconds, fraction, millis, half, zone, sign, zone_hours, zone_minutes = match.groups()
     hour, minute, second = int(hours), int(minutes), int(seconds or 0)
     fraction = fraction or millis
     if fraction and not seconds and not day:  # 12:34.5 is minutes and seconds
@@ -82,9 +90,17 @@ def split_stamp(text: str) -> tuple[str, float | None]:
     if half:
         hour = hour % 12 + (12 if half in "pP" else 0)
     whole = hour * 3600 + minute * 60 + second - _zone(sign, zone_hours, zone_minutes)
+    if zone and not sign:
+        whole -= round(3600 * _ZONES[zone.upper()])
     if elapsed := _ELAPSED_DAYS.fullmatch(day):  # as pandas and Python write a duration
         day, whole = "", whole + int(elapsed[1]) * 86400
     return day, whole + (float("." + fraction) if fraction else 0.0)
+
+
+def names_zone(text: str) -> bool:
+    """Tell whether a stamp says in which zone it is."""
+    match = _CLOCK.search(text.strip())
+    return bool(match and (match["zone"] or match["sign"]))
 
 
 @lru_cache(maxsize=1024)

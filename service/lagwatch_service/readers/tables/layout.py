@@ -40,6 +40,16 @@ class Layout:
         return quote(self.names[column]) if self.names[column] else str(column + 1)
 
     @property
+    def first_rows(self) -> list[list[str]]:
+        """The rows that show what the columns hold."""
+        return [cells for _, cells in self.head if not is_blank(cells)][-ENOUGH_ROWS:]
+
+    def kinds(self) -> list[set[Kind]]:
+        """What the first cells of each column look like."""
+        rows = self.first_rows
+        return [{*map(kind_of, {row[c] for row in rows if c < len(row)})} for c in range(len(self.names))]
+
+    @property
     def choices(self) -> list[str]:
         """For each column, a value of an option that chooses it."""
         counts = Counter(self.names)

@@ -11,6 +11,10 @@ LIKELY_NAMES = {
     "y": re.compile(r"(?:[uvy][ _(]?)?out\)?|.*\b(?:output|ausgang|sortie|salida|uscita)\b.*"),
 }
 """Names that only settle which of two columns is which."""
+_ACTUATOR = re.compile(
+    r"(?:.*[\W_])?(?:valve|heater|heating|pump|relay|fan|burner|boiler|damper|pwm|duty|ventil)(?:[\W_\d].*)?"
+)
+_SURROUNDINGS = re.compile(r"(?:.*[\W_])?(?:amb(?:ient)?|outside|outdoor|set[ _]?point|sp|sv)(?:[\W_\d].*)?")
 _LOOP_TAGS = {"u": re.compile(r"(?:.*[._:/ ])?(?:mv|op|co)"), "y": re.compile(r"(?:.*[._:/ ])?pv")}
 """How control systems end the tags of a controller's output and its measurement."""
 COUNTER_NAME = re.compile(r"|#|[ikn]|id|idx|index|n[or]\.?|record|row|sample(?:s| ?n[or]\.?| ?number)?|unnamed: [\d.]+")
@@ -96,6 +100,28 @@ def loop_columns(names: list[str]) -> tuple[int, int] | None:
     """Return the columns of u and y, if the names are the tags of just one control loop."""
     u, y = ([i for i, name in enumerate(names) if _LOOP_TAGS[role].fullmatch(split_unit(name)[0])] for role in "uy")
     return (u[0], y[0]) if len(u) == len(y) == 1 else None
+
+
+def names_actuator(name: str) -> bool:
+    """Tell whether a name is that of something which a controller moves."""
+    return bool(_ACTUATOR.fullmatch(fold(name)) or _LOOP_TAGS["u"].fullmatch(fold(name)))
+
+
+def names_surroundings(name: str) -> bool:
+    """Tell whether a name is that of a signal which is logged beside the plant's output: the weather, or a setpoint."""
+    return bool(_SURROUNDINGS.fullmatch(fold(name)))
+
+
+def likely_pair(names: list[str]) -> tuple[int, int] | None:
+    """Return the places of u and y, if there are two names and just one of them is like an input's."""
+    like_u = [names_actuator(name) or bool(LIKELY_NAMES["u"].fullmatch(fold(name))) for name in names]
+    return {(True, False): (0, 1), (False, True): (1, 0)}.get(tuple(like_u))  # type: ignore[arg-type]
+
+
+def is_own_time_name(name: str) -> bool:
+    """Tell whether a name is that of one signal's stamps among others', such as "Time 2", "t_y" or "Valve time"."""
+    words = re.split(r"[\W_\d]+", split_unit(name)[0].strip("0123456789 ._"))
+    return is_time_name(name) or (len(words) <= 3 and any(is_time_name(word) for word in (words[0], words[-1])))
 
 
 def names_both(cells: list[str], options: ReadOptions) -> bool:

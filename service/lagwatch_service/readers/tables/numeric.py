@@ -121,5 +121,8 @@ def _complaint(cell: str, mark: str, options: ReadOptions, role: str) -> tuple[s
         this, other = ("point", "comma") if mark == "." else ("comma", "point")
         return f"is not a number with a decimal {this}; correct it, or use {options.spell('decimal', other)}", "decimal"
     if role in ("u", "y"):
-        return "is not a number; correct it, or write NaN if the value is missing", None
+        return (
+            f"is not a number; correct it, or name it with {options.spell('missing')} if it stands for no value",
+            "missing",
+        )
     return f"is not a number; correct it, or ignore the column with {options.spell(role, 'none')}", role

@@ -6,7 +6,7 @@ from itertools import pairwise
 from ...batch import ReadError
 from ...phrases import listing, quote
 from ..options import ReadOptions
-from .cells import ENOUGH_ROWS, STAMPS, Kind, is_blank, kind_of
+from .cells import STAMPS, Kind
 from .layout import Layout
 from .names import (
     COUNTER_NAME,
@@ -14,22 +14,32 @@ from .names import (
     LIKELY_NAMES,
     find_name,
     fold,
+    is_own_time_name,
     is_time_name,
     loop_columns,
+    names_actuator,
+    names_surroundings,
     split_unit,
     time_unit,
 )
+from .quality import flags_for, quality_columns
 
 
 @dataclass(frozen=True, slots=True)
 class Roles:
-    """Columns by their index. `date` goes with a `t` that holds only the time of day."""
+    """Columns by their index. `date` goes with a `t` that holds only the time of day.
 
-    u: int
+    `t_of_u` is given where u has stamps of its own. `t` is then y's.
+    """
+
+    u: int | None
     y: int
     t: int | None = None
     date: int | None = None
     seq: int | None = None
+    t_of_u: int | None = None
+    quality_of_u: int | None = None
+    quality_of_y: int | None = None
 
 
 def find_roles(layout: Layout, options: ReadOptions, notes: list[str]) -> Roles:
@@ -41,14 +51,13 @@ class _Chooser:
     def __init__(self, layout: Layout, options: ReadOptions, notes: list[str]) -> None:
         self.layout, self.options, self.notes = layout, options, notes
         self.taken: dict[str, int] = {}
-        self.rows = [cells for _, cells in layout.head if not is_blank(cells)][-ENOUGH_ROWS:]
-        self.kinds: list[set[Kind]] = [set() for _ in layout.names]
-        for cells in self.rows:
-            for kinds, cell in zip(self.kinds, cells, strict=False):
-                kinds.add(kind_of(cell))
+        self.rows, self.kinds = layout.first_rows, layout.kinds()
+        self.qualities = quality_columns(layout)
+        self.needs_u = fold(options.u or "") != "none" or bool(find_name(layout.names, "none"))
 
     def choose(self) -> Roles:
         ignored = {role for role in ("t", "seq") if fold(getattr(self.options, role) or "") == "none"}
+        ignored |= set() if self.needs_u else {"u"}
         for role in ("u", "y", "t", "seq"):
             if (wanted := getattr(self.options, role)) is not None and role not in ignored:
                 self._take_given(role, wanted)
@@ -56,11 +65,44 @@ class _Chooser:
             if role not in self.taken:
                 self._take_named(role)
         self._take_loop()
-        times = self._time_columns()
-        if "t" not in ignored:
+        own_times = [] if self.options.t else self._stamps_for_each_signal()
+        times = own_times or self._time_columns()
+        if "t" not in ignored and not own_times:
             self._take_time(times)
-        self._take_rest([column for column in self._free() if column not in times])
-        return Roles(**{role: column for role, column in self.taken.items() if role not in ignored})
+        self._take_rest([column for column in self._free() if column not in times + self.qualities])
+        taken = {role: column for role, column in self.taken.items() if role not in ignored}
+        if own_times:
+            taken |= self._own_stamps(own_times, taken)
+        flags = [column for column in self.qualities if column in self._free() and self.options.quality != "ignore"]
+        qualities = {f"quality_of_{role}": flags_for(self.layout, flags, taken[role]) for role in "uy" if role in taken}
+        return Roles(**{"u": None, **taken, **qualities})  # type: ignore[arg-type]
+
+    def _stamps_for_each_signal(self) -> list[int]:
+        """Return the columns of stamps, if each stands beside values of its own; otherwise none."""
+        names, free = self.layout.names, self._free()
+        written = [c for c in free if Kind.DATETIME in self.kinds[c]] or [
+            c for c in free if Kind.CLOCK in self.kinds[c]
+        ]
+        counted = [c for c in free if is_own_time_name(names[c]) and min(self._steps(c), default=0) > 0]
+        for times in (written, [c for c in counted if not self._is_temperature(c, False)]):
+            apart = all(b - a > 1 for a, b in pairwise(times))
+            # Stamps come before each signal's values, or after them, at an even pace.
+            if len(times) > 1 and apart and (times[0] == 0) != (times[-1] == len(names) - 1):
+                return times
+        return []
+
+    def _own_stamps(self, times: list[int], taken: dict[str, int]) -> dict[str, int]:
+        def beside(column: int) -> int:
+            return max(c for c in times if c < column) if times[0] == 0 else min(c for c in times if c > column)
+
+        of_y = beside(taken["y"])
+        if "u" not in taken or (of_u := beside(taken["u"])) == of_y:
+            return {"t": of_y}
+        self.notes.append(
+            f"Took column {of_u + 1} as the stamps of u, and column {of_y + 1} as those of y. If the rows are pairs, "
+            f"name one column with {self.options.spell('t')}."
+        )
+        return {"t": of_y, "t_of_u": of_u}
 
     def _free(self) -> list[int]:
         return [column for column in range(len(self.kinds)) if column not in self.taken.values()]
@@ -170,11 +212,16 @@ class _Chooser:
 
     def _take_rest(self, free: list[int]) -> None:
         """Give u and y the columns of numbers that are left, if there are just enough."""
-        needed = [role for role in ("u", "y") if role not in self.taken]
+        needed = [role for role in ("u", "y")[not self.needs_u :] if role not in self.taken]
         if not needed:
             return
         free = [column for column in free if not self._is_counter(column)]
-        numeric = [column for column in free if Kind.NUMBER in self.kinds[column]]
+        numeric = self._with_switches(free, needed, [column for column in free if Kind.NUMBER in self.kinds[column]])
+        is_alone = not (self.options.needs_u or self.options.u) and len(free) == len(numeric) == len(needed) - 1
+        if is_alone and "u" in needed:
+            needed.remove("u")
+            if not needed:
+                return
         if len(numeric) < len(needed):
             # A column with no number yet may be empty so far, or spoilt, which its first cell will show.
             numeric = [c for c in free if Kind.WORD not in self.kinds[c] or len(self.kinds) == 2]
@@ -191,10 +238,27 @@ class _Chooser:
         took = " and ".join(f"column {self.layout.label(self.taken[role])} as {role}" for role in needed)
         self.notes.append(f"Took {took}.")
 
+    def _with_switches(self, free: list[int], needed: list[str], numeric: list[int]) -> list[int]:
+        """Add the columns of on and off, where numbers are too few or one is named like an actuator."""
+        names = self.layout.names
+        switches = [column for column in free if Kind.SWITCH in self.kinds[column] and column not in numeric]
+        actuators = [column for column in switches if names_actuator(names[column])]
+        if "u" in needed and len(actuators) == 1 and not any(names_actuator(names[column]) for column in numeric):
+            outputs = [column for column in numeric if not names_surroundings(names[column])] or numeric
+            return actuators + (outputs if "y" in needed else [])
+        if len(numeric) < len(needed):
+            return switches + numeric
+        if switches and "u" in needed and len(numeric) == len(needed):
+            label = self.layout.label(switches[0])
+            self.notes.append(f"Column {label} is a switch, and was left out; {self.options.spell('u')} can name it.")
+        return numeric
+
     def _likeness(self, u: int, y: int) -> int:
         """Count how many of two columns are named like the role that they would get."""
         names = [fold(self.layout.names[column]).replace("_", " ") for column in (u, y)]
-        return sum(bool(LIKELY_NAMES[role].fullmatch(name)) for role, name in zip("uy", names, strict=True))
+        return (self.kinds[u] == {Kind.SWITCH}) + sum(
+            bool(LIKELY_NAMES[role].fullmatch(name)) for role, name in zip("uy", names, strict=True)
+        )
 
     def _is_counter(self, column: int) -> bool:
         """Tell whether a column only counts the rows."""
@@ -205,7 +269,10 @@ class _Chooser:
 
     def _steps(self, column: int) -> list[float]:
         """Return the differences between a column's first values; none unless all are plain numbers."""
+        cells = [row[column] if column < len(row) else "" for row in self.rows]
+        while cells and not cells[-1].strip():  # it may end before the others
+            cells.pop()
         try:
-            return [b - a for a, b in pairwise(float(cells[column].replace(",", ".")) for cells in self.rows)]
-        except (ValueError, IndexError):
+            return [b - a for a, b in pairwise(float(cell.replace(",", ".")) for cell in cells)]
+        except ValueError:
             return []

@@ -3,22 +3,46 @@
 import re
 from array import array
 from datetime import date, timedelta
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...batch import MAX_MAGNITUDE, ReadError
+from ...batch import MAX_MAGNITUDE, Floats, ReadError
 from ...phrases import quote
 from ..options import ReadOptions
 from .cells import ENOUGH_ROWS, JOINT, MISSING, STAMPS, Kind, kind_of
 from .columns import Column
-from .dates import ORDERS, readings, split_stamp
+from .dates import ORDERS, names_zone, readings, split_stamp
 from .names import split_unit, time_unit
 from .numeric import parse_values
+from .zones import across_clock_changes, in_zone
 
 _DAY = 86400
 _LOGGING_STEPS = (120, 300, 600, 900, 1200, 1800, 3600)
 _SERIAL_OF_EPOCH = 25569  # a spreadsheet's number for 1970-01-01
+
+
+class Stamps(NamedTuple):
+    """A column of stamps, with its name and its unit. `dates` goes with one that holds only the time of day."""
+
+    column: Column
+    dates: Column | None
+    name: str
+    unit: str
+
+
+def parse_stamps(series: list[Stamps], mark: str, options: ReadOptions, notes: list[str]) -> list[Floats]:
+    """Return each column's stamps in seconds. Dates that name no zone are in the options', or else as in UTC."""
+    if all(holds_numbers(each.column) for each in series):
+        return [_parse_counted(each.column, each.name, each.unit, mark, options, notes) for each in series]
+    found = [_parse_written(each.column, each.dates, options, notes) for each in series]
+    first = series[0].column.cell(0)
+    if names_zone(first) or not (series[0].dates or split_stamp(first)[0]):
+        return found
+    if options.time_zone:
+        return in_zone(found, options.time_zone)
+    return across_clock_changes(found, notes, options.spell("time_zone"))
 
 
 def is_empty(column: Column) -> bool:
@@ -32,7 +56,7 @@ def holds_numbers(column: Column) -> bool:
     return kinds.count(Kind.NUMBER) > sum(kind in STAMPS for kind in kinds)
 
 
-def parse_counted(
+def _parse_counted(
     column: Column, name: str, unit: str, mark: str, options: ReadOptions, notes: list[str]
 ) -> NDArray[np.float64]:
     """Return stamps that are numbers, scaled by the unit in the column's name or in the row of units."""
@@ -74,7 +98,7 @@ def _are_serial_dates(t: NDArray[np.float64], name: str) -> bool:
     return step <= 60 or step in _LOGGING_STEPS
 
 
-def parse_written(column: Column, dates: Column | None, options: ReadOptions, notes: list[str]) -> NDArray[np.float64]:
+def _parse_written(column: Column, dates: Column | None, options: ReadOptions, notes: list[str]) -> NDArray[np.float64]:
     """Return stamps that are dates, times of day or both. `dates` is a separate column of dates."""
     days, clock = _split(column, options)
     if dates is not None and set(days.texts) == {""}:

@@ -21,6 +21,7 @@ from ..tables.cells import (
 )
 from ..tables.names import names_both
 from .encoding import decode
+from .labelled import labelled_rows, labels_in
 
 # In order of precedence: a comma may be a decimal mark, and a blank part of a stamp.
 _SEPARATORS = ("\t", ";", "|", ",", " ")
@@ -48,8 +49,10 @@ def text_source(data: bytes, options: ReadOptions) -> Source:
             size += len(line)
             if number == HEAD_ROWS or size > HEAD_SIZE:
                 break
-        separator = _find_separator([line for _, line in head], options)
-        lines = chain(head, lines)
+        lines, first_lines = chain(head, lines), [line for _, line in head]
+        if labels := labels_in(first_lines):
+            return Source(labelled_rows(lines, labels, notes), ",", notes=notes)
+        separator = _find_separator(first_lines, options)
     comments: list[Row] = []
     return Source(_rows(lines, separator, comments), separator, comments, notes)
 

@@ -1,0 +1,1 @@
+"""Files that hold arrays of numbers: COMTRADE records and MATLAB's workspaces."""

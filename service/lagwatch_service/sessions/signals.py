@@ -1,0 +1,180 @@
+"""Deal a request's readings out to the sessions that are bound to them."""
+
+import asyncio
+from contextlib import suppress
+from datetime import UTC, datetime
+from functools import partial
+
+from .. import metrics
+from ..problems import Kind, Problem
+from ..signals.names import Matcher
+from ..signals.readings import Readings
+from ..store.link import Link
+from ..store.signals import Directory, HeardSignals, names_in
+from ..timing.join import Series, Tally
+from ..wire import Binding, ReadingsReply, Signal, SignalPage
+from .draft import Draft
+from .joining import Heard, bind, take_readings
+from .writer import Writer
+
+_SETTLE_TRIES = 8
+
+
+class Signals:
+    """A worker's view of all signals and bindings."""
+
+    def __init__(self, link: Link, writer: Writer, max_signals: int) -> None:
+        self._writer = writer
+        self._directory = Directory(link)
+        self._heard = HeardSignals(link, max_signals)
+        self._most_remembered = 2 * max_signals
+        self._version = b""
+        self._matcher: Matcher[str] = Matcher(())
+        self._listeners: dict[str, tuple[str, ...]] = {}
+
+    async def bind(self, session: str, binding: Binding) -> Binding:
+        """Bind a session. Once this returns, every worker sends it its signals' readings."""
+
+        async def step(draft: Draft) -> Binding:
+            return bind(draft, binding)
+
+        stored, _ = await self._writer.run(session, step)
+        await self._settle(session, anew=True)
+        return stored
+
+    async def binding(self, session: str) -> Binding:
+        """Return a session's binding."""
+        if (binding := await self._binding(session)) is None:
+            detail = f"session '{session}' is bound to no signals; bind it with PUT /v1/sessions/{session}/signals"
+            raise Problem(Kind.NOT_BOUND, detail)
+        await self.tidy(session)  # in case the call that bound it was cut off
+        return binding
+
+    async def unbind(self, session: str) -> None:
+        """Let a session take paired samples again. Readings that wait are dropped."""
+
+        async def step(draft: Draft) -> None:
+            if draft.bound:
+                draft.rebind(None)
+
+        await self._writer.run(session, step)
+        await self.tidy(session)
+
+    async def tidy(self, session: str) -> None:
+        """Bring a session's entry in the directory up to date, if the store allows. The next reading tries again."""
+        with suppress(Problem):
+            await self._settle(session, anew=False)
+
+    async def _binding(self, session: str) -> Binding | None:
+        async def step(draft: Draft) -> Binding | None:
+            return draft.bound.binding if draft.bound else None
+
+        return await self._writer.read(session, step)
+
+    async def _settle(self, session: str, anew: bool) -> None:
+        """Write the entry `anew` after a bind: that keeps anyone who saw the session unbound from removing it."""
+        for _ in range(_SETTLE_TRIES):
+            entry = await self._directory.entry(session)
+            try:
+                binding = await self._binding(session)
+            except Problem as problem:
+                if problem.kind is not Kind.SESSION_NOT_FOUND:
+                    raise
+                binding = None
+            names = [name for name in binding.names if name] if binding else []
+            if (names == names_in(entry) and not anew) or await self._directory.replace(session, entry, names):
+                return
+        raise Problem(Kind.BUSY, "others keep binding this session; try again")
+
+    async def take(self, readings: Readings) -> ReadingsReply:
+        """Store readings in every session that is bound to them.
+
+        Raises:
+            Problem: if any session could not take its share. The others have, and sending all again doubles nothing.
+        """
+        await self._read_directory()
+        shares: dict[str, dict[str, Series]] = {}
+        for name, series in readings.signals.items():
+            for session in self._listeners_of(name):
+                shares.setdefault(session, {})[name] = series
+        work = [
+            self._writer.share(session, partial(take_readings, signals=share), sum(len(t) for t, _ in share.values()))
+            for session, share in shares.items()
+        ]
+        *outcomes, _ = await asyncio.gather(*work, self._heard.note(readings.signals), return_exceptions=True)
+        heard, failures, stale = [], {}, []
+        for session, outcome in zip(shares, outcomes, strict=True):
+            if isinstance(outcome, Problem) and outcome.kind is Kind.SESSION_NOT_FOUND:
+                stale.append(session)
+            elif isinstance(outcome, BaseException):
+                failures[session] = outcome
+            elif outcome is not None:
+                heard.append(outcome[0])
+                stale += [session] * outcome[0].is_misdirected
+        metrics.ACCEPTED.inc(sum(each.samples for each in heard))
+        if stale:
+            await asyncio.gather(*map(self.tidy, stale))
+        if failures:
+            raise _worst(failures, len(shares))
+        return _reply(readings, heard)
+
+    async def _read_directory(self) -> None:
+        if changed := await self._directory.changed_since(self._version):
+            self._version, entries = changed
+            self._matcher = Matcher((name, session) for session, names in entries.items() for name in names)
+            self._listeners = {}
+
+    def _listeners_of(self, name: str) -> tuple[str, ...]:
+        if (found := self._listeners.get(name)) is None:
+            if len(self._listeners) >= self._most_remembered:
+                self._listeners.clear()
+            found = self._listeners[name] = tuple(sorted(set(self._matcher.owners(name))))
+        return found
+
+    async def page(self, containing: str, after: str, limit: int) -> SignalPage:
+        """List the signals heard lately, in order of name."""
+        heard, _ = await asyncio.gather(self._heard.all(), self._read_directory())
+        names = sorted(name for name in heard if name > after and containing.casefold() in name.casefold())
+        signals = [
+            Signal(
+                signal=name,
+                t=heard[name].t,
+                value=heard[name].value,
+                heard_at=datetime.fromtimestamp(heard[name].at, UTC).strftime("%Y-%m-%dT%H:%M:%SZ"),
+                sessions=list(self._listeners_of(name)),
+            )
+            for name in names[:limit]
+        ]
+        return SignalPage(signals=signals, next=names[limit - 1] if len(names) > limit else None)
+
+
+def _worst(failures: dict[str, BaseException], sessions: int) -> BaseException:
+    """The failure to report. One that a retry may mend comes first, since a sender gives up on any other."""
+    session = min(failures, key=lambda name: not _may_pass(failures[name]))
+    problem = failures[session]
+    if not isinstance(problem, Problem):
+        return problem
+    detail = problem.detail if f"'{session}'" in problem.detail else f"session '{session}': {problem.detail}"
+    if sessions > len(failures):
+        detail += ". The other sessions have their readings, and sending them again doubles nothing"
+    return Problem(problem.kind, detail, sessions=sorted(failures)[:100])
+
+
+def _may_pass(failure: BaseException) -> bool:
+    return not isinstance(failure, Problem) or failure.kind.passing or failure.kind.status >= 500
+
+
+def _reply(readings: Readings, heard: list[Heard]) -> ReadingsReply:
+    """Count each reading once, by the best that any session made of it."""
+    best: dict[str, Tally] = {}
+    for each in heard:
+        for name, tally in each.tallies.items():
+            known = best.setdefault(name, tally)
+            if known is not tally and (tally.accepted, tally.duplicate) > (known.accepted, known.duplicate):
+                best[name] = tally
+    accepted = duplicates = late = 0
+    for tally in best.values():
+        accepted, duplicates, late = accepted + tally.accepted, duplicates + tally.duplicate, late + tally.late
+    unbound = readings.count - accepted - duplicates - late
+    metrics.count_readings(accepted=accepted, duplicate=duplicates, late=late, unbound=unbound)
+    return ReadingsReply(accepted=accepted, duplicates=duplicates, late=late, unbound=unbound)

@@ -1,0 +1,67 @@
+"""The readings of one request, gathered by signal, and the limits on them."""
+
+import math
+import re
+
+from ..batch import MAX_MAGNITUDE, ReadError, TooLarge
+from ..phrases import plural, quote
+from ..wire import LONGEST_NAME
+
+LATEST_STAMP = 1e11
+"""In seconds since 1970, that is the year 5138. A larger stamp is surely in milliseconds or finer."""
+
+_CONTROL = re.compile(r"[\x00-\x1f\x7f\ud800-\udfff]")
+
+
+def check_name(name: str) -> str:
+    """Return a signal's name, or raise ValueError."""
+    if not 0 < len(name) <= LONGEST_NAME:
+        raise ValueError(f"a signal's name has 1 to {LONGEST_NAME} characters, and {quote(name)} has {len(name):,}")
+    if _CONTROL.search(name):
+        raise ValueError(f"the signal's name {quote(name)} holds a control character; take it out")
+    return name
+
+
+def check_stamp(t: float) -> float:
+    """Return a stamp, or raise ValueError."""
+    if not abs(t) <= LATEST_STAMP:
+        raise ValueError(f"the stamp is not within {LATEST_STAMP:g} of zero; send seconds, not a finer unit")
+    return float(t)
+
+
+def check_value(value: float | None) -> float:
+    """Return a value, with NaN for a known gap, or raise ValueError."""
+    if value is None:
+        return math.nan
+    if abs(value) > MAX_MAGNITUDE:
+        raise ValueError(f"the value is infinite or over {MAX_MAGNITUDE:g} in magnitude; send null if it is missing")
+    return float(value)
+
+
+class Readings:
+    """Stamps and values by the signal's name."""
+
+    def __init__(self, max_readings: float = math.inf, max_signals: float = math.inf) -> None:
+        self.signals: dict[str, tuple[list[float], list[float]]] = {}
+        self.count = 0
+        self._max_readings, self._max_signals = max_readings, max_signals
+
+    def make_room(self, name: str, count: int) -> tuple[list[float], list[float]]:
+        """Return a signal's stamps and values, for the caller to add `count` to.
+
+        Raises:
+            TooLarge: beyond a limit.
+            ReadError: for a name that won't do.
+        """
+        if self.count + count > self._max_readings:
+            raise TooLarge(f"there are more than {plural(int(self._max_readings), 'reading')}; send smaller batches")
+        if (series := self.signals.get(name)) is None:
+            if len(self.signals) >= self._max_signals:
+                signals = plural(len(self.signals), "signal")
+                raise TooLarge(f"there are more than {signals}; send fewer at once, or raise --max-signals")
+            try:
+                series = self.signals[check_name(name)] = [], []
+            except ValueError as error:
+                raise ReadError(str(error)) from None
+        self.count += count
+        return series
