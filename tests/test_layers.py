@@ -11,8 +11,19 @@ ROOT = Path(__file__).parent.parent
 
 # Each folder may import those before it, and no others.
 LAYERS = {
-    "lagwatch": ["runtime", "intake", "core", "guards", "models", "machine"],
-    "lagwatch_service": ["timing", "readers", "signals", "store", "sessions", "dashboard", "api", "server", "cli"],
+    "lagwatch": ["runtime", "intake", "core", "guards", "models", "oscillations", "machine"],
+    "lagwatch_service": [
+        "timing",
+        "readers",
+        "signals",
+        "store",
+        "sessions",
+        "dashboard",
+        "api",
+        "server",
+        "bridges",
+        "cli",
+    ],
 }
 
 

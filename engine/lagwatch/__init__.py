@@ -3,10 +3,24 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from .config import Config, NoiseSearch
+from .config import Config, NoiseSearch, OscillationSettings
 from .errors import NewerStateError, SampleError, StateError, WarmingUpError
 from .models.process.results import Process, ProcessPlot, Tuning
-from .results import Convergence, Delay, Estimate, Event, Mode, Model, Status, StatusWarning, Trace
+from .oscillations.results import Spectrum
+from .results import (
+    Alarm,
+    Convergence,
+    Delay,
+    Estimate,
+    Event,
+    ForcedTone,
+    Mode,
+    Model,
+    Oscillations,
+    Status,
+    StatusWarning,
+    Trace,
+)
 
 if TYPE_CHECKING:
     from .identifier import Identifier, warm_up
@@ -14,19 +28,24 @@ if TYPE_CHECKING:
     from .models.process.plot import plot_process
 
 __all__ = [
+    "Alarm",
     "Config",
     "Convergence",
     "Delay",
     "Estimate",
     "Event",
+    "ForcedTone",
     "Identifier",
     "Mode",
     "Model",
     "NewerStateError",
     "NoiseSearch",
+    "OscillationSettings",
+    "Oscillations",
     "Process",
     "ProcessPlot",
     "SampleError",
+    "Spectrum",
     "StateError",
     "Status",
     "StatusWarning",

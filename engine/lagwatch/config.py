@@ -29,6 +29,8 @@ TOP_OF_BAND = 0.48
 
 _NARROWEST_BAND, _FEWEST_CYCLES, _MOST_CYCLES = 1.5, 12, 20_000
 """A narrower band or a shorter window shows no floor beside a peak. The last bounds the meter's memory and time."""
+_MOST_SAMPLES_A_CYCLE = 5000
+"""This bounds the length of the meter's filter."""
 
 
 def _plain_number(value: Any) -> Any:
@@ -177,6 +179,11 @@ class Config(_Settings):
             if (top := TOP_OF_BAND / self.sample_period) < _NARROWEST_BAND * self.oscillations.band[0]:
                 raise ValueError(
                     f"samples at this sample_period show oscillations only below {top:.3g} Hz; lower the band"
+                )
+            if self.oscillations.band[1] * self.sample_period < 1 / _MOST_SAMPLES_A_CYCLE:
+                raise ValueError(
+                    f"oscillations takes at most {_MOST_SAMPLES_A_CYCLE:,} samples a cycle at band's high end; "
+                    "raise that, or sample more slowly"
                 )
         needed = 1.25 * (self.rows_to_stop + 1)
         if self.memory < needed:

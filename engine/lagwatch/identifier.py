@@ -3,7 +3,7 @@
 import copy
 import operator
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,17 +14,32 @@ from .intake.samples import as_samples
 from .intake.stream import GAP, LONGEST_GAP, check_journal
 from .machine.fixed_block import FixedBlockIdentifier
 from .machine.history import trace_of
+from .machine.metered import Metered
 from .machine.search import SearchingIdentifier
 from .machine.state import restore
+from .oscillations.results import Spectrum
 from .results import Event, Model, Status, Trace
 from .runtime import codec
 
+if TYPE_CHECKING:
+    from .oscillations.meter import Meter
+
+_METER = "meter"
+"""The meter's name among the saved arrays."""
 _MOST_SAMPLES = 2**62
 """Gaps may take the sample count this far, which leaves a 64-bit integer room for any real samples after them."""
 
 
 def _machine_for(config: Config) -> type[FixedBlockIdentifier]:
     return SearchingIdentifier if config.decimate == "auto" else FixedBlockIdentifier
+
+
+def _meter_for(config: Config, saved: bytes | None) -> "Meter | None":
+    if config.oscillations is None:
+        return None
+    from .oscillations.meter import Meter  # SciPy's filters take a while to import
+
+    return Meter(config) if saved is None else Meter.from_bytes(config, saved)
 
 
 class Identifier:
@@ -43,6 +58,8 @@ class Identifier:
     def __init__(self, config: Config | Mapping[str, Any] | None = None, *, run: int = 1) -> None:
         config = config if isinstance(config, Config) else Config.model_validate(dict(config or {}))
         self._machine = _machine_for(config).new(config, run)
+        meter = _meter_for(config, None)
+        self._metered = Metered(self._machine, meter) if meter else None
 
     @property
     def config(self) -> Config:
@@ -62,7 +79,7 @@ class Identifier:
     @property
     def missing(self) -> int:
         """Slots so far in which u or y was missing or out of range."""
-        return self._machine.count("missing")
+        return self._machine.count("missing") - (self._metered.meter.before_input if self._metered else 0)
 
     @property
     def snapshot_at(self) -> int:
@@ -73,21 +90,24 @@ class Identifier:
     def nbytes(self) -> int:
         """About how much memory this identifier holds."""
         arrays, saved = self._machine.state, self._machine.snapshot.arrays.values()
-        return sum(int(array.nbytes) for array in arrays) + sum(map(len, saved)) + 16_000
+        meter = self._metered.meter.nbytes if self._metered else 0
+        return sum(int(array.nbytes) for array in arrays) + sum(map(len, saved)) + meter + 16_000
 
     def update(self, u: ArrayLike | None, y: ArrayLike | None) -> list[Event]:
         """Take one sample, or arrays of them, and return the events that they cause. NaN and None are missing values.
 
+        With the setting `oscillations`, u may be None for any number of values of y.
+
         Raises:
             SampleError: for unequal lengths or a value that isn't a number within 1e30. No sample is then taken.
         """
-        return self._machine.take(as_samples(u, y))
+        return (self._metered or self._machine).take(as_samples(u, y, self._metered is None))
 
     def update_traced(self, u: ArrayLike | None, y: ArrayLike | None) -> tuple[list[Event], Trace]:
         """As `update`, and also return the estimate after each sample."""
-        samples, first = as_samples(u, y), self.samples + 1
+        samples, first = as_samples(u, y, self._metered is None), self.samples + 1
         trace = np.zeros((len(samples), 3))
-        events = self._machine.take(samples, trace)
+        events = (self._metered or self._machine).take(samples, trace)
         blank = trace[:, 1] == 0
 
         def column(values: Any) -> list[Any]:
@@ -104,11 +124,11 @@ class Identifier:
             raise SampleError(f"a gap of {count} samples is negative or overflows the sample count")
         whole, rest = divmod(count, LONGEST_GAP)
         gaps = [(GAP, size) for size in [LONGEST_GAP] * whole + [rest] if size]
-        return self._machine.take(np.array(gaps, np.float64).reshape(-1, 2))
+        return (self._metered or self._machine).take(np.array(gaps, np.float64).reshape(-1, 2))
 
     def status(self) -> Status:
         """Where the identifier stands after the latest sample."""
-        return self._machine.status()
+        return (self._metered or self._machine).status()
 
     def history(self) -> Trace:
         """The estimates over this run, thinned evenly to at most 513 points, of which the last is the latest."""
@@ -122,15 +142,26 @@ class Identifier:
         """
         return self._machine.model()
 
+    def spectrum(self) -> Spectrum:
+        """y's spectrum with its fit, and the modes over time.
+
+        Raises:
+            ValueError: without the setting `oscillations`.
+        """
+        if self._metered is None:
+            raise ValueError("only an identifier with the setting oscillations has a spectrum")
+        return self._metered.meter.spectrum()
+
     def copy(self) -> Self:
         """An independent identifier in the same state."""
         twin = copy.copy(self)
-        twin._machine = self._machine.copy()
+        twin._metered = self._metered.copy() if self._metered else None
+        twin._machine = twin._metered.machine if twin._metered else self._machine.copy()
         return twin
 
     def to_bytes(self) -> bytes:
         """The whole state, in a versioned format that every later release reads."""
-        return self._machine.to_bytes()
+        return self._machine.to_bytes({_METER: self._metered.meter.to_bytes()} if self._metered else {})
 
     @classmethod
     def from_bytes(cls, data: bytes) -> Self:
@@ -142,9 +173,11 @@ class Identifier:
         """
         with codec.decoded(data) as (config, snapshot, journal):
             check_journal(journal)
+            meter = _meter_for(config, snapshot.arrays.pop(_METER) if config.oscillations else None)
             state = restore(config, snapshot)
         plant = cls.__new__(cls)
         plant._machine = _machine_for(config).restored(config, state, snapshot, journal)
+        plant._metered = Metered(plant._machine, meter) if meter else None
         return plant
 
 

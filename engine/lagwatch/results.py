@@ -6,6 +6,9 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from .config import Config
 
+AlarmKind = Literal["poor_damping", "forced"]
+LEFT_OUT_IF_NONE = Field(exclude_if=lambda value: value is None)
+
 
 class Result(BaseModel):
     """A frozen record. Its fields can be read as attributes or, as in the service's JSON, by key."""
@@ -46,7 +49,7 @@ class Estimate(Result):
     noise_variance: float
     relative_entropy: float
     delay: Delay
-    block: Annotated[int | None, Field(exclude_if=lambda value: value is None)] = None
+    block: Annotated[int | None, LEFT_OUT_IF_NONE] = None
     """The samples that one lag spans. It is given only under `decimate` "auto"."""
 
 
@@ -70,6 +73,42 @@ class Convergence(Result):
     estimate: Estimate
 
 
+class Mode(Result):
+    """A damped oscillation. Without a sample period, frequencies are in cycles per sample as sent."""
+
+    frequency_hz: float
+    """The frequency at which the plant rings."""
+    damping_ratio: float
+    frequency_std: float
+    damping_std: float
+
+
+class ForcedTone(Result):
+    """A steady oscillation that something drives."""
+
+    frequency_hz: float
+    amplitude: float
+    """From its middle to its peak, in y's unit."""
+
+
+class Alarm(Result):
+    """An oscillation that needs attention."""
+
+    kind: AlarmKind
+    frequency_hz: float
+    """As it was when the alarm was raised. Its `all_clear` carries the same."""
+
+
+class Oscillations(Result):
+    """What y shows by itself."""
+
+    seconds: float
+    """How much data the modes rest on."""
+    modes: list[Mode]
+    forced: list[ForcedTone]
+    alarms: list[Alarm]
+
+
 class Status(Result):
     """Where an identifier stands."""
 
@@ -91,8 +130,12 @@ class Status(Result):
     config: Config
     warnings: list[StatusWarning]
     estimate: Estimate | None
+    gain: float | None = None
+    """The sum of the taps when they were last checked, if y responded then. The model has the latest, and its error."""
     last_converged: Convergence | None
     """The latest convergence, which stays readable while a new run is under way."""
+    oscillations: Annotated[Oscillations | None, LEFT_OUT_IF_NONE] = None
+    """Given only with the setting of that name."""
 
     @model_validator(mode="before")
     @classmethod
@@ -106,10 +149,13 @@ class Status(Result):
 class Event(Result):
     """Something that happened at a sample. `changed` carries the run that it ends, and that run's last estimate."""
 
-    type: Literal["converged", "changed"]
+    type: Literal["converged", "changed", "alarm", "all_clear"]
     run: int
     sample: int
     estimate: Estimate | None
+    kind: Annotated[AlarmKind | None, LEFT_OUT_IF_NONE] = None
+    """For `alarm` and `all_clear`, as is `frequency_hz`."""
+    frequency_hz: Annotated[float | None, LEFT_OUT_IF_NONE] = None
 
 
 class Trace(Result):
@@ -144,16 +190,6 @@ class FrequencyResponse(Result):
     """A ratio, not decibels."""
     phase: list[float]
     """In radians, unwrapped."""
-
-
-class Mode(Result):
-    """A damped oscillation. Without a sample period, frequencies are in cycles per sample as sent."""
-
-    frequency_hz: float
-    """The frequency at which the plant rings."""
-    damping_ratio: float
-    frequency_std: float
-    damping_std: float
 
 
 class Model(Result):

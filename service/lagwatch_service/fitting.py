@@ -9,8 +9,8 @@ from pydantic import ValidationError
 from lagwatch.config import SPARE_ROWS, Config
 from lagwatch.intake.gaps import lags_behind
 
-from .problems import Kind, Problem
-from .readers import Batch, regularize
+from .problems import Kind, Problem, explain
+from .readers import Batch, ReadError, regularize
 from .trial import needs_blocks
 
 _LONGEST = Config().max_length
@@ -42,6 +42,11 @@ def fit_settings(batch: Batch, given: Mapping[str, Any]) -> tuple[Config, Batch,
         else:
             settings["sample_period"] = period
             notes.append(f"Took sample_period {period:.6g} s from the stamps.")
+    if not batch.has_u:
+        return _for_y_alone(settings, notes), batch, notes
+    if batch.between == "hold" and "on_change" not in given:
+        settings["on_change"] = "report"
+        notes.append("The steps of held values can pass for a change of the plant, so on_change report was used.")
     if "max_length" not in given:
         remembered = _longest_remembered(given)
         settings["max_length"] = length = min(remembered, _longest_supported(batch, config))
@@ -57,6 +62,20 @@ def fit_settings(batch: Batch, given: Mapping[str, Any]) -> tuple[Config, Batch,
     return config, batch, notes
 
 
+def _for_y_alone(settings: dict[str, Any], notes: list[str]) -> Config:
+    """With no u, all that can be done is to watch y for oscillations."""
+    if settings.get("oscillations") is not None:
+        return Config.model_validate(settings)
+    notes.append("There is no u, so y was watched for oscillations.")
+    try:
+        return Config.model_validate(settings | {"oscillations": {}})
+    except ValidationError as error:
+        raise ReadError(
+            f"there is no column for the input u; y alone can only be watched for oscillations, but {explain(error)}",
+            option="u",
+        ) from None
+
+
 def require_input(batch: Batch, config: Config) -> None:
     """Raise a Problem if a batch has no u, unless the settings make use of y alone."""
     if not batch.has_u and len(batch) and config.oscillations is None:
@@ -69,7 +88,14 @@ def require_input(batch: Batch, config: Config) -> None:
 
 
 def check_settings(given: Mapping[str, Any]) -> Config:
-    """Validate settings whose `max_length` may be still to choose."""
+    """Validate settings whose `max_length` and `sample_period` may be still to choose."""
+    if given.get("oscillations") is not None and given.get("sample_period") is None:
+        try:
+            return Config.model_validate({"max_length": 1, **given})
+        except ValidationError as error:
+            if any(each["loc"] for each in error.errors()):
+                raise
+        given = {**given, "oscillations": None}
     return Config.model_validate({"max_length": 1, **given})
 
 

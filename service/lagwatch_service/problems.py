@@ -26,6 +26,7 @@ class Kind(Enum):
     SAMPLE_CONFLICT = 409, "A sample came again with other values"
     SESSION_BOUND = 409, "The session is bound to signals"
     TOO_MANY_WAITING = 409, "Too many readings wait for their partner"
+    NOT_WATCHED = 409, "The session doesn't watch for oscillations"
     WARMING_UP = 409, "There is no model yet"
     SESSION_DAMAGED = 409, "The stored session is damaged"
     SESSION_NEWER = 409, "The session was stored by a later release"

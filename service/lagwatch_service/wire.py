@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from lagwatch import Estimate, Status, Trace
-from lagwatch.results import Result
+from lagwatch.results import LEFT_OUT_IF_NONE, AlarmKind, Result
 
 SESSION_ID = r"[A-Za-z0-9][A-Za-z0-9._-]{0,127}"
 """What a session's id must match, in full."""
@@ -45,13 +45,16 @@ class SessionEvent(Result):
 
     id: str
     """Opaque. Pass it as `after` to resume."""
-    type: Literal["converged", "changed", "reset"]
+    type: Literal["converged", "changed", "reset", "alarm", "all_clear"]
     session: str
     run: int
     sample: int
     time: str
     """When the service stored it, in RFC 3339."""
     estimate: Estimate | None
+    kind: Annotated[AlarmKind | None, LEFT_OUT_IF_NONE] = None
+    """For `alarm` and `all_clear`, as is `frequency_hz`."""
+    frequency_hz: Annotated[float | None, LEFT_OUT_IF_NONE] = None
 
 
 class EventPage(Result):

@@ -1,5 +1,7 @@
 """The decisions made when the compiled loop stops: to refresh, to call it a change, to restart, and to converge."""
 
+import math
+
 from ..config import Config
 from ..results import StatusWarning
 from ..runtime.fields import Record, RunFields, State, StreamFields
@@ -19,6 +21,8 @@ class Run(RunFields):
     changed_at = 0  # the sample of the last change that this run went on through, or 0
     drifting = 0  # whether the drift test's finding has been announced, so that one drift is one change
     y_responds = 0  # whether y answered u at the last refresh
+    gain = 0.0  # the sum of the window's taps at the last refresh
+    has_gain = 0  # whether there is one
     blocked_until_row = 0  # the row up to which a data fault left no model to speak of, or 0
 
 
@@ -76,11 +80,12 @@ def converges(v: Record, warnings: list[StatusWarning]) -> bool:
     return not (any(one.blocking for one in warnings) or is_unsettled)
 
 
-def note_review(v: Record, warnings: list[StatusWarning], *, responds: bool) -> None:
+def note_review(v: Record, warnings: list[StatusWarning], *, responds: bool, gain: float) -> None:
     """Keep what a refresh found. As far as anyone knows, a data fault lasts until the next one."""
     is_blocked = any(warning.code in DATA_FAULTS for warning in warnings)
     v["blocked_until_row"] = v["next_refresh"] if is_blocked else min(v["blocked_until_row"], v["rows"])
     v["y_responds"] = responds
+    v["gain"], v["has_gain"] = (gain, responds) if math.isfinite(gain) else (0.0, False)
 
 
 def note_change(v: Record) -> None:

@@ -41,11 +41,13 @@ def _column(name: str, values: Any) -> Floats:
     return column
 
 
-def as_samples(u: Any, y: Any) -> Floats:
+def as_samples(u: Any, y: Any, needs_u: bool = True) -> Floats:
     """A new array of rows (u, y), with NaN for a missing value."""
     if isinstance(u, float) and isinstance(y, float) and abs(u) <= MAX_MAGNITUDE >= abs(y):
         return np.array([[u, y]])
     inputs, outputs = _column("u", u), _column("y", y)
+    if u is None and not needs_u:
+        inputs = np.full(len(outputs), np.nan)
     if len(inputs) != len(outputs):
         raise SampleError(f"u has {len(inputs)} values and y has {len(outputs)}; give one y for each u")
     samples = np.empty((len(inputs), 2))

@@ -52,9 +52,10 @@ class FixedBlockIdentifier:
         machine.take(journal)
         return machine
 
-    def to_bytes(self) -> bytes:
-        """The snapshot, and the samples since."""
-        return codec.encode(self.config, self.snapshot, self.state.journal[: self.state.journal_size[0]])
+    def to_bytes(self, more_arrays: dict[str, bytes]) -> bytes:
+        """The snapshot, the samples since, and whatever else the caller saves with them."""
+        snapshot = self.snapshot._replace(arrays=self.snapshot.arrays | more_arrays)
+        return codec.encode(self.config, snapshot, self.state.journal[: self.state.journal_size[0]])
 
     def copy(self) -> Self:
         """An independent one in the same state."""
@@ -86,6 +87,7 @@ class FixedBlockIdentifier:
             config=self.config,
             warnings=self.snapshot.warnings + stream_warnings(self.config, v),
             estimate=estimate,
+            gain=float(v["gain"]) if v["has_gain"] else None,
             last_converged=self.snapshot.last_converged,
         )
 

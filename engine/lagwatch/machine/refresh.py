@@ -28,10 +28,12 @@ def refresh(state: State, config: Config, witnesses: Witnesses) -> tuple[list[St
             config, v, state.least_rss, plain, white, used, verdicts.is_candidate(state, config), witnesses
         )
         warnings, responds = review(evidence)
+        taps = evidence.window[0]
         if any(warning.code == "response_truncated" for warning in warnings) and _whitening_misleads(evidence):
             _adopt(state, plain, is_white=False)
+            taps = plain.window(v["d"], v["m"])[0]
     schedule.plan(state, config, criterion_held=criterion_held or evidence.candidate)
-    verdicts.note_review(v, warnings, responds=responds)
+    verdicts.note_review(v, warnings, responds=responds, gain=float(taps.sum()))
     history.record(state)
     return warnings, evidence.candidate
 

@@ -3,6 +3,7 @@
 import asyncio
 import json
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, Self, TypeVar
 
 from starlette.requests import ClientDisconnect, Request
@@ -123,12 +124,12 @@ class Body:
             needs_u=False,
         )
 
-    async def file(self, data: bytes, request: Request) -> Batch:
+    async def file(self, data: bytes, request: Request, y_alone: bool = False) -> Batch:
         """Read samples from a file of any kind."""
         may_be_plain = len(data) <= _INLINE_BYTES and request.query_params.keys() <= {"trace"}
         if may_be_plain and (batch := read_plain_csv(data, self._settings.max_samples)) is not None:
             return batch
-        return await asyncio.to_thread(read_file, data, self.options(request))
+        return await asyncio.to_thread(read_file, data, replace(self.options(request), y_alone=y_alone))
 
 
 def is_json(request: Request, data: bytes) -> bool:

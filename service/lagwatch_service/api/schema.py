@@ -7,7 +7,7 @@ from fastapi import FastAPI
 from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
-from lagwatch import Config, Model, ProcessPlot, Trace
+from lagwatch import Config, Model, ProcessPlot, Spectrum, Trace
 
 from .. import wire
 from ..readers import MAX_MAGNITUDE, MAX_SEQ
@@ -16,7 +16,7 @@ from .errors import MEDIA_TYPE
 Json = dict[str, Any]
 
 _SHAPES: Sequence[type[BaseModel]] = (
-    *(Config, Model, ProcessPlot, Trace),
+    *(Config, Model, ProcessPlot, Spectrum, Trace),
     *(wire.SessionStatus, wire.SessionPage, wire.EventPage, wire.SamplesReply, wire.ResetRequest, wire.ProblemDetails),
     *(wire.Binding, wire.ReadingsReply, wire.SignalPage),
 )

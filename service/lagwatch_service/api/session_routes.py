@@ -8,7 +8,7 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import ValidationError
 
-from lagwatch import Config, Model, Trace
+from lagwatch import Config, Model, Spectrum, Trace
 
 from ..problems import Kind, Problem, explain
 from ..sessions.manager import parse_config
@@ -120,6 +120,14 @@ async def get_model(request: Request) -> Response:
     worker = worker_of(request)
     with Body(worker.intake):
         return json_response(await worker.sessions.model(session_id(request)))
+
+
+@router.get("/{id}/spectrum", openapi_extra=described({200: reply("The curves.", Spectrum)}, ID))
+async def get_spectrum(request: Request) -> Response:
+    """Read y's spectrum with its fit, and the modes over time. Without the setting `oscillations`, this is a 409."""
+    worker = worker_of(request)
+    with Body(worker.intake):
+        return json_response(await worker.sessions.spectrum(session_id(request)))
 
 
 @router.get("/{id}/history", openapi_extra=described({200: reply("Columns of a bounded length.", Trace)}, ID))

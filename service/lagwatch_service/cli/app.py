@@ -7,6 +7,8 @@ from typing import Annotated
 
 import typer
 
+from .bridge import bridge
+from .flags import with_bare_flags_filled
 from .identify import identify
 from .output import Failure, say, tell
 from .send import send
@@ -20,7 +22,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["--help", "-h"], "max_content_width": 110},
 )
-for command in (serve, identify, send, watch, simulate, signals, bind, unbind):
+for command in (serve, identify, send, watch, simulate, signals, bind, unbind, bridge):
     app.command()(command)
 app.command(context_settings={"ignore_unknown_options": True})(reading)  # so that -1.5 is a value
 
@@ -46,7 +48,9 @@ def run(arguments: Sequence[str]) -> int:
     """Run one command and return its exit status."""
     command = typer.main.get_command(app)
     try:
-        return int(command.main(list(arguments) or ["--help"], "lagwatch", standalone_mode=False) or 0)
+        return int(
+            command.main(with_bare_flags_filled(arguments) or ["--help"], "lagwatch", standalone_mode=False) or 0
+        )
     except typer.TyperException as error:
         return _fail(error.format_message(), error.exit_code)
     except Failure as error:

@@ -17,10 +17,10 @@ def title(file: str) -> str:
     return "stdin" if file == "-" else Path(file).name
 
 
-def load(file: str, reading: Mapping[str, Any]) -> Batch:
+def load(file: str, reading: Mapping[str, Any], settings: Mapping[str, Any]) -> Batch:
     """Read a file, or stdin for "-"."""
     with explained(file):
-        options = ReadOptions(**reading, needs_u=False)
+        options = ReadOptions(**reading, needs_u=False, y_alone="oscillations" in settings)
         batch = read_file(sys.stdin.buffer.read() if file == "-" else _contents(Path(file)), options)
     if not len(batch):
         raise Failure(f"{title(file)} holds no samples")

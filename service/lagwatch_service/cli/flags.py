@@ -2,8 +2,10 @@
 
 import functools
 import inspect
+import json
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from typing import Annotated, Any, Literal, get_origin
 
 import typer
@@ -50,6 +52,7 @@ _SETTING_TYPES: dict[str, tuple[Any, str]] = {
     "y_range": (_LIMITS, "LOW HIGH"),
 }
 _SETTING_HELP = {
+    "oscillations": "Watch y for poorly damped modes and forced tones. JSON may set window, band and min_damping.",
     "max_length": "M: lags 0 to M - 1 are searched. [default: 128, or less for a short file]",
     "decimate": "Samples averaged into one lag, or auto. [default: 1, or auto where 1 gives no sound answer]",
     "sample_period": "Seconds between samples. [default: from the file's stamps]",
@@ -89,6 +92,8 @@ def _with_flags(command: Callable[..., None], options: dict[str, tuple[Any, str 
             settings["noise_variance"] = _variance(settings["noise_variance"])
         if "decimate" in settings:
             settings["decimate"] = _block_size(settings["decimate"])
+        if "oscillations" in settings:
+            settings["oscillations"] = _json_object(settings["oscillations"])
         try:
             command(**values, settings=settings)
         except ValidationError as error:
@@ -138,12 +143,29 @@ def _block_size(text: str) -> int | str:
         raise Failure(f"--decimate takes a whole number or auto, not {text!r}") from None
 
 
+def _json_object(text: str) -> dict[str, Any]:
+    with suppress(ValueError, RecursionError):
+        if isinstance(value := json.loads(text), dict):
+            return value
+    raise Failure(f"""--oscillations takes nothing, or JSON such as '{{"band": [0.1, 1]}}', not {text!r}""")
+
+
+def with_bare_flags_filled(arguments: Sequence[str]) -> list[str]:
+    """Let --oscillations stand with no value, which the parser has no way to allow."""
+    return [
+        f"{word}={{}}" if word == "--oscillations" and not following.lstrip().startswith("{") else word
+        for word, following in zip(arguments, [*arguments[1:], ""], strict=False)
+    ]
+
+
 def _explain(error: ValidationError) -> str:
     """Say what is wrong with the first bad setting, in terms of its flag."""
     first = error.errors()[0]
     message = first["msg"].removeprefix("Value error, ").replace("Input should", "should")
     if not first["loc"]:
         return re.sub("|".join(rf"\b{name}\b" for name in Config.model_fields), lambda name: flag(name[0]), message)
+    if first["loc"][0] == "oscillations":
+        return ": ".join(["--oscillations", *map(str, first["loc"][1:2]), message])
     if first["type"] == "value_error":
         return f"{flag(str(first['loc'][0]))}: {message}"
     message = re.sub(r"0\.0{6,}\d+|\d{10,}", lambda number: f"{float(number[0]):g}", message)

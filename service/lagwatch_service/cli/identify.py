@@ -39,7 +39,7 @@ def identify(
         raise Failure(f"--u-before takes a finite number, not {u_before}")
     if report is not None:
         _check_report(report, file)
-    batch = load(file, reading)
+    batch = load(file, reading, settings)
 
     from .offline import identify_batch  # after the file, so that a mistake doesn't wait for Numba
 
@@ -48,7 +48,8 @@ def identify(
     if as_json:
         say(json.dumps(_as_json(outcome), allow_nan=False))
     else:
-        for line in answer(title(file), outcome.status, outcome.model, outcome.plot.process):
+        start = None if batch.t is None else float(batch.t.min())
+        for line in answer(title(file), outcome.status, outcome.model, outcome.plot.process, outcome.events, start):
             say(line)
     for note in outcome.notes:
         (tell if as_json else say)(f"Note: {note}")
@@ -60,7 +61,8 @@ def identify(
 def _as_json(outcome: "Outcome") -> dict[str, Any]:
     model = None if outcome.model is None else outcome.model.model_dump(mode="json")
     process = outcome.plot.process.model_dump(mode="json")
-    return {"status": outcome.status.model_dump(mode="json"), "model": model, "process": process}
+    found = {"status": outcome.status.model_dump(mode="json"), "model": model, "process": process}
+    return found | ({"events": [event.model_dump(mode="json") for event in outcome.events]} if outcome.spectrum else {})
 
 
 def _check_report(report: Path, file: str) -> None:
@@ -79,7 +81,7 @@ def _write_report(report: Path, name: str, outcome: "Outcome") -> None:
     result = _as_json(outcome)
     events = [event.model_dump(mode="json") for event in outcome.events]
     history = outcome.history.model_dump(mode="json")
-    page = render_report(
-        name, result["status"], result["model"], history, events, outcome.notes, outcome.plot.model_dump(mode="json")
-    )
+    plot = outcome.plot.model_dump(mode="json")
+    spectrum = outcome.spectrum.model_dump(mode="json") if outcome.spectrum else None
+    page = render_report(name, result["status"], result["model"], history, events, outcome.notes, plot, spectrum)
     report.write_text(page, encoding="utf-8")

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from lagwatch import Config, Event, Identifier, Model, ProcessPlot, Status, Trace
+from lagwatch import Config, Event, Identifier, Model, ProcessPlot, Spectrum, Status, Trace
 
 from ..fitting import fit_settings
 from ..process_fit import plot_of
@@ -25,6 +25,7 @@ class Outcome:
     history: Trace
     events: list[Event]
     notes: list[str]
+    spectrum: Spectrum | None
 
 
 def identify_batch(batch: Batch, given: Mapping[str, Any], u_before: float | None = None) -> Outcome:
@@ -43,7 +44,8 @@ def identify_batch(batch: Batch, given: Mapping[str, Any], u_before: float | Non
         )
     numbers = 1 + (np.arange(len(batch)) if batch.seq is None else batch.seq)
     plot = plot_of(config, numbers, batch.u, batch.y, u_before)
-    return Outcome(status, None if status.estimate is None else plant.model(), plot, plant.history(), events, notes)
+    model, spectrum = plant.model() if status.estimate else None, plant.spectrum() if status.oscillations else None
+    return Outcome(status, model, plot, plant.history(), events, notes, spectrum)
 
 
 def _feed(config: Config, batch: Batch) -> tuple[Identifier, list[Event]]:

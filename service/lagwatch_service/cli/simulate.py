@@ -3,7 +3,7 @@
 import math
 import sys
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, TextIO
 
@@ -14,20 +14,22 @@ from .output import Failure, say, tell
 from .wording import answer, count
 
 if TYPE_CHECKING:
-    from ..simulation import Floats, Sensor
+    from ..simulation import Floats
+    from ..simulation.phasor_unit import Read
 
 Pieces = Iterable[tuple["Floats", "Floats"]]
 _PIECE = 5000
+_AMBIENT: tuple[int, dict[str, Any]] = 36_000, {"sample_period": 1 / 30, "oscillations": {}}
 
 
 def simulate(
     plant: Annotated[
-        Literal["system2", "grid", "heater"],
-        typer.Option(help="The paper's System II, a grid with modes at 0.3 Hz and 0.7 Hz, or a heater's step test."),
+        Literal["system2", "grid", "heater", "ambient"],
+        typer.Option(help="The paper's System II, a probed grid, a heater's step test, or a grid with no probe."),
     ] = "system2",
     samples: Annotated[
         int | None,
-        typer.Option("--samples", "-n", min=1, metavar="N", help="[default: 2000; grid: 36000; heater: 900]"),
+        typer.Option("--samples", "-n", min=1, metavar="N", help="[default: 2000; grids: 36000; heater: 900]"),
     ] = None,
     snr: Annotated[
         float | None,
@@ -44,8 +46,15 @@ def simulate(
         str | None, typer.Option("--session", metavar="ID", help="Post to this session, creating it if need be.")
     ] = None,
     url: UrlOption = None,
+    trouble: Annotated[
+        Literal["none", "forced", "damping"],
+        typer.Option(help="What befalls the ambient grid after ten minutes: a forced tone, or a loss of damping."),
+    ] = "none",
+    pmu: Annotated[
+        str | None, typer.Option("--pmu", metavar="[HOST:]PORT", help="Serve as a phasor unit there, until Ctrl-C.")
+    ] = None,
 ) -> None:
-    """Simulate a plant, as CSV or into a session."""
+    """Simulate a plant, as CSV, into a session, or as a phasor unit."""
     from ..simulation import PLANTS, Sensor
 
     if snr is not None and not snr >= -100:
@@ -56,11 +65,25 @@ def simulate(
         raise Failure("give --session or --output, not both")
     if session is None and url is not None:
         raise Failure("--url needs --session, the id to post to")
-    chosen = PLANTS[plant]
-    total, period = samples or chosen.samples, chosen.settings.get("sample_period")
-    pieces = _paced(Sensor(chosen, seed, snr), total, rate)
+    if trouble != "none" and plant != "ambient":
+        raise Failure("--trouble needs --plant ambient")
+    if pmu is not None and (session or output or samples):
+        raise Failure("--pmu serves until Ctrl-C; leave out --session, --output and --samples")
+
+    def begin() -> "Read":
+        if plant != "ambient":
+            return Sensor(PLANTS[plant], seed, snr).read
+        from ..simulation.grids import TroubledGrid  # SciPy's filters take a while to import
+
+        return TroubledGrid(seed, trouble).read
+
+    if pmu is not None:
+        return _serve_as_unit(pmu, begin, rate, is_frequency=plant == "ambient")
+    usual, settings = _AMBIENT if plant == "ambient" else (PLANTS[plant].samples, PLANTS[plant].settings)
+    total, period = samples or usual, settings.get("sample_period")
+    pieces = _paced(begin(), total, rate)
     if session is not None:
-        _post(pieces, url, session, chosen.settings)
+        _post(pieces, url, session, settings)
     elif output is None or str(output) == "-":
         _write_csv(pieces, sys.stdout, period)
     else:
@@ -69,21 +92,37 @@ def simulate(
         tell(f"Wrote {count(total, 'sample')} to {output}")
 
 
-def _paced(sensor: "Sensor", total: int, rate: float | None) -> Pieces:
+def _serve_as_unit(place: str, begin: Callable[[], "Read"], rate: float | None, is_frequency: bool) -> None:
+    from ..simulation.phasor_unit import FRAMES_A_SECOND, IDCODE, PhasorUnit
+
+    host, _, port = place.rpartition(":")
+    if not (port.isascii() and port.isdecimal() and len(port) <= 5 and int(port) <= 0xFFFF):
+        raise Failure(f"--pmu takes a port, such as 4712, not {place!r}")
+    address = host or "127.0.0.1", int(port)
+    begin()  # so that the first connection doesn't wait for the imports
+    with PhasorUnit(address, begin, rate or FRAMES_A_SECOND, is_frequency=is_frequency) as unit:
+        source = f"c37118://{address[0]}:{unit.server_address[1]}?id={IDCODE}"
+        tell(f"Serving {FRAMES_A_SECOND} frames for each simulated second. Try: lagwatch bridge '{source}' --list")
+        unit.serve_forever()
+
+
+def _paced(read: "Read", total: int, rate: float | None) -> Pieces:
     size = _PIECE if rate is None else min(math.ceil(rate / 10), _PIECE)
     began = time.monotonic()
     for done in range(0, total, size):
         if rate is not None:
             time.sleep(max(0, began + done / rate - time.monotonic()))
-        yield sensor.read(min(size, total - done))
+        yield read(min(size, total - done))
 
 
 def _write_csv(pieces: Pieces, stream: TextIO, period: float | None) -> None:
-    stream.write("u,y\n" if period is None else "t,u,y\n")
     done = 0
     for u, y in pieces:
+        has_u = not math.isnan(u[0])
+        if not done:
+            stream.write("t," * (period is not None) + "u," * has_u + "y\n")
         for row, (step, value) in enumerate(zip(u.tolist(), y.tolist(), strict=True), done):
-            stream.write(("" if period is None else f"{row * period:.6f},") + f"{step:.0f},{value!r}\n")
+            stream.write(("" if period is None else f"{row * period:.6f},") + f"{step:.0f}," * has_u + f"{value!r}\n")
         stream.flush()
         done += len(u)
 

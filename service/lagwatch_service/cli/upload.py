@@ -36,6 +36,8 @@ def upload(
         status = client.create(session, config)
     else:
         check_same_settings(status, given)
+        if not batch.has_u and status.config.oscillations is None:
+            raise Failure(f"the file has no u, and session '{session}' needs one; name a new session")
         batch, _ = regularize(batch, status.config.sample_period)
         notes = list(batch.notes)
     if append:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from .flags import SessionArgument, UrlOption
+from .oscillation_wording import alarm_text
 from .output import Failure, say
 from .wording import event_line, status_line, warning_lines
 
@@ -63,4 +64,8 @@ def watch(
 def _describe(event: "SessionEvent | Gap") -> str:
     if event.type == "gap":
         return "gap: some events are no longer kept, and may have been missed"
+    if event.kind:
+        return (
+            f"{event.type.replace('_', ' ')} at sample {event.sample:,}: {alarm_text(event.kind, event.frequency_hz)}"
+        )
     return event_line(event.type, event.run, event.sample, event.estimate)

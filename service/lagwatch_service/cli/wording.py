@@ -1,11 +1,12 @@
 """Put statuses, models and events into plain words."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
-from lagwatch import Config, Delay, Estimate, Model, Process, Status, StatusWarning
+from lagwatch import Config, Delay, Estimate, Event, Model, Process, Status, StatusWarning
 
 from .flags import as_flags
+from .oscillation_wording import brief, is_alone, mode_text, oscillation_lines
 
 
 def count(number: int, noun: str) -> str:
@@ -13,8 +14,21 @@ def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
-def answer(name: str, status: Status, model: Model | None, process: Process | None = None) -> Iterator[str]:
-    """Yield the lines of a full answer about one file or session: the process model first, and then the taps."""
+def answer(
+    name: str,
+    status: Status,
+    model: Model | None,
+    process: Process | None = None,
+    events: Sequence[Event] = (),
+    start: float | None = None,
+) -> Iterator[str]:
+    """Yield the lines of a full answer about one file or session: any oscillations, the process model, the taps."""
+    if status.oscillations is not None:
+        yield from oscillation_lines(status, events, start)
+        if is_alone(status):
+            yield from (line for warning in status.warnings for line in warning_lines(warning))
+            return
+        yield ""
     if process is not None:
         yield from _process_lines(process, status, model)
         yield ""
@@ -48,9 +62,12 @@ def _process_lines(process: Process, status: Status, model: Model | None) -> Ite
 def status_line(status: Status) -> str:
     """Describe a status in one line."""
     head = f"sample {status.samples:>6,}  {status.state.replace('_', ' '):<10}"
+    swings = f"  {brief(status.oscillations)}" if status.oscillations else ""
+    if is_alone(status):
+        return f"sample {status.samples:>6,}{swings}"
     if status.estimate is None:
-        return f"{head}  needs {count(status.samples_needed, 'more sample')}"
-    return f"{head}  {_brief(status.estimate)}  SNR {_snr(status.estimate, status.config)}"
+        return f"{head}  needs {count(status.samples_needed, 'more sample')}{swings}"
+    return f"{head}  {_brief(status.estimate)}  SNR {_snr(status.estimate, status.config)}{swings}"
 
 
 def event_line(kind: str, run: int, sample: int, estimate: Estimate | None) -> str:
@@ -90,8 +107,7 @@ def _facts(status: Status, model: Model | None) -> Iterator[tuple[str, str]]:
         yield "SNR", _snr(estimate, status.config)
     unit = "cycles a sample" if status.config.sample_period is None else "Hz"
     for mode in model.modes if model else ():
-        damping = f"damping {100 * mode.damping_ratio:.1f}% +/- {100 * mode.damping_std:.2g}"
-        yield "mode", f"{mode.frequency_hz:.4g} +/- {mode.frequency_std:.2g} {unit}, {damping}"
+        yield "mode", mode_text(mode, unit)
     if status.missing or status.outliers or status.frozen:
         frozen = f", {status.frozen:,} frozen" if status.frozen else ""
         yield "left out", f"{status.missing:,} missing, {count(status.outliers, 'outlier')}{frozen}"

@@ -9,7 +9,7 @@ from weakref import WeakValueDictionary
 import httpx
 from numpy.typing import ArrayLike
 
-from lagwatch import Config, Model, Process, Trace
+from lagwatch import Config, Model, Process, Spectrum, Trace
 
 from ..wire import Binding, ReadingsReply, SamplesReply, SessionEvent, SessionStatus, Signal
 from . import calls, signal_calls
@@ -100,6 +100,10 @@ class AsyncClient:
     ) -> Process:
         """See `Client.process`."""
         return await self._run(calls.process(self._link, session, first, last, u_before))
+
+    async def spectrum(self, session: str) -> Spectrum:
+        """See `Client.spectrum`."""
+        return await self._run(calls.spectrum(self._link, session))
 
     async def history(self, session: str) -> Trace:
         """See `Client.history`."""

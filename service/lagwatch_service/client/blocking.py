@@ -10,7 +10,7 @@ from weakref import WeakValueDictionary
 import httpx
 from numpy.typing import ArrayLike
 
-from lagwatch import Config, Model, Process, Trace
+from lagwatch import Config, Model, Process, Spectrum, Trace
 
 from ..wire import Binding, ReadingsReply, SamplesReply, SessionEvent, SessionStatus, Signal
 from . import calls, signal_calls
@@ -114,6 +114,10 @@ class Client:
     ) -> Process:
         """Fit the process model to the retained samples, or to those numbered `first` to `last`, counted from 1."""
         return self._run(calls.process(self._link, session, first, last, u_before))
+
+    def spectrum(self, session: str) -> Spectrum:
+        """Return y's spectrum with its fit, and the modes over time, for a session with `oscillations`."""
+        return self._run(calls.spectrum(self._link, session))
 
     def history(self, session: str) -> Trace:
         """Return d, m and the SNR over the run."""

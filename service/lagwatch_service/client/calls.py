@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lagwatch import Config, Model, Process, Trace
+from lagwatch import Config, Model, Process, Spectrum, Trace
 
 from ..wire import SESSION_ID, EventPage, ResetRequest, SamplesReply, SessionPage, SessionStatus
 from .errors import ClientError
@@ -50,6 +50,11 @@ def process(link: Link, session: str, first: int | None, last: int | None, u_bef
     """Fit the process model."""
     query = {"first": first, "last": last, "u_before": u_before}
     return link.fetch(Process, link.request("GET", path(session, "/process"), query=query))
+
+
+def spectrum(link: Link, session: str) -> Plan[Spectrum]:
+    """Read the spectrum."""
+    return link.fetch(Spectrum, link.request("GET", path(session, "/spectrum")))
 
 
 def history(link: Link, session: str) -> Plan[Trace]:

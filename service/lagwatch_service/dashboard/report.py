@@ -20,6 +20,7 @@ def render_report(
     events: list[dict[str, Any]],
     notes: Sequence[str],
     plot: dict[str, Any] | None = None,
+    spectrum: dict[str, Any] | None = None,
 ) -> str:
     """The page, which makes no request. Its arguments have the shapes of the service's JSON."""
     plotly, script, style = plotly_script(), _bundle("report.js", set()), _read("results.css")
@@ -37,7 +38,7 @@ def render_report(
         style=style,
         guards=map_style_guards(plotly),
         # With no "<" in it, no text can end the script element or open a comment.
-        data=json.dumps(data, allow_nan=False, separators=(",", ":")).replace("<", r"\u003c"),
+        data=json.dumps(data | {"spectrum": spectrum}, allow_nan=False, separators=(",", ":")).replace("<", r"\u003c"),
         plotly=plotly,
         script=script,
     )

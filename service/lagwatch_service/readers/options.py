@@ -40,6 +40,7 @@ class ReadOptions:
         missing: words or numbers that stand for a missing value.
         quality: "ignore" takes values whatever their quality flags say.
         needs_u: False takes a file of one signal as y alone. So does `u="none"`.
+        y_alone: take no column as u unless it is called that, or the option `u` names it.
     """
 
     u: str | None = None
@@ -58,6 +59,7 @@ class ReadOptions:
     missing: Sequence[str] = ()
     quality: Literal["use", "ignore"] | None = None
     needs_u: bool = True
+    y_alone: bool = False
 
     def __post_init__(self) -> None:
         if "{}" not in self.option_style:

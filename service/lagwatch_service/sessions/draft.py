@@ -4,11 +4,11 @@ import asyncio
 import logging
 import secrets
 from collections.abc import Callable
-from typing import Literal, TypeVar
+from typing import Any, TypeVar
 
 from pydantic_core import to_json
 
-from lagwatch import Config, Estimate, Identifier, Trace
+from lagwatch import Config, Identifier, Trace
 
 from ..batch import Batch
 from ..store.records import Position, join
@@ -102,7 +102,7 @@ class Draft:
         unseen = slots - self.identifier.samples  # a replay starts at the first retained row
         events, trace = await compute(quick, lambda: advance(self.identifier, rows, slots, traced))
         for event in events:
-            self._emit(event.type, event.run, event.sample, event.estimate)
+            self._emit(**dict(event))
             self.new.last_event_slots = unseen + event.sample
         return trace
 
@@ -140,7 +140,7 @@ class Draft:
     async def _begin_run(self, config: Config) -> None:
         self.changed = self.new.must_save = True
         self.identifier = await asyncio.to_thread(Identifier, config, run=self.identifier.run + 1)
-        self._emit("reset", self.identifier.run, 0, None)
+        self._emit(type="reset", run=self.identifier.run, sample=0, estimate=None)
 
     async def go_back(self, jump: Jump, kept: Rows) -> None:
         """Undo a jump and all after it. `kept` are the retained rows before it, which are stored anew.
@@ -181,15 +181,11 @@ class Draft:
 
         return await asyncio.to_thread(catch_up)
 
-    def _emit(
-        self, kind: Literal["converged", "changed", "reset"], run: int, sample: int, estimate: Estimate | None
-    ) -> None:
+    def _emit(self, **fields: Any) -> None:
         self.ledger = self.ledger._replace(events=self.ledger.events + 1)
         # The random half keeps a cursor from matching another event after a delete or a failover.
         event_id = f"{self.ledger.events}-{secrets.randbits(48)}"
-        event = SessionEvent(
-            id=event_id, type=kind, session=self.session, run=run, sample=sample, time=now(), estimate=estimate
-        )
+        event = SessionEvent(id=event_id, session=self.session, time=now(), **fields)
         self.events.append(event)
         self.new.events.append((event_id, to_json(event)))
 

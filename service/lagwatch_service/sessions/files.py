@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
-from ..fitting import fit_settings
+from ..fitting import fit_settings, require_input
 from ..problems import Kind, Problem, explain
 from ..readers import Batch, regularize
 from .manager import Sessions, config_of, parse_config, require_same
@@ -22,6 +22,7 @@ async def ingest_file(sessions: Sessions, session: str, batch: Batch, given: dic
     if head := await sessions.repository.find(session):
         config = config_of(head)
         require_same(session, config, parse_config(config.model_dump() | given))
+        require_input(batch, config)
         batch, period = await asyncio.to_thread(regularize, batch, config.sample_period)
         notes = list(batch.notes)
         if period is not None and config.sample_period is None:

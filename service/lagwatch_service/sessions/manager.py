@@ -175,16 +175,30 @@ class Sessions:
     async def model(self, session: str) -> bytes:
         """Compute the model, on a copy, so that samples keep flowing meanwhile."""
 
-        async def step(draft: Draft) -> Identifier:
-            return draft.identifier.copy()
-
-        identifier = await self._writer.read(session, step)
+        identifier = await self._copy_of(session)
         async with self._models:
             try:
                 return await asyncio.to_thread(lambda: to_json(identifier.model()))
             except WarmingUpError:
                 needed = identifier.status().samples_needed
                 raise Problem(Kind.WARMING_UP, f"the session is warming up; send {needed:,} more samples") from None
+
+    async def spectrum(self, session: str) -> bytes:
+        """Analyse y's window as it stands, likewise on a copy."""
+        identifier = await self._copy_of(session)
+        if identifier.config.oscillations is None:
+            how = f'POST /v1/sessions/{session}/reset and {{"config": {{"oscillations": {{}}}}, "replay": true}}'
+            raise Problem(
+                Kind.NOT_WATCHED, f"session '{session}' doesn't watch for oscillations; turn that on with {how}"
+            )
+        async with self._models:
+            return await asyncio.to_thread(lambda: to_json(identifier.spectrum()))
+
+    async def _copy_of(self, session: str) -> Identifier:
+        async def step(draft: Draft) -> Identifier:
+            return draft.identifier.copy()
+
+        return await self._writer.read(session, step)
 
     async def process(self, session: str, first: int, last: int, u_before: float | None) -> ProcessPlot:
         """Fit the process model to the retained samples whose numbers lie from `first` to `last`."""

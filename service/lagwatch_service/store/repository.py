@@ -228,9 +228,12 @@ class Repository:
         await self._index.delist(session)
         return bool(found or lost)
 
-    async def page(self, after: str, limit: int) -> tuple[list[bytes], str | None]:
+    async def page(self, after: str, limit: int, prefix: str = "") -> tuple[list[bytes], str | None]:
         """Return the statuses of up to `limit` sessions whose ids follow `after`, and the cursor of the next page."""
-        ids = await self._index.after(after, limit + 1)
+        before_prefix = prefix and prefix[:-1] + chr(ord(prefix[-1]) - 1) + "~"  # no id has a later character
+        ids = [
+            each for each in await self._index.after(max(after, before_prefix), limit + 1) if each.startswith(prefix)
+        ]
         statuses = await asyncio.gather(*map(self._listed_status, ids[:limit]))
         return [status for status in statuses if status], ids[limit - 1] if len(ids) > limit else None
 

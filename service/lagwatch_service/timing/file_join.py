@@ -127,4 +127,4 @@ def _joined(batch: Batch, rule: Rule, u: tuple[Floats, Floats], y: tuple[Floats,
     slots = np.array(joined.slot, np.int64)
     notes.append(f"Joined u and y into {plural(len(slots), 'sample')}, one every {rule.period:.6g} s.")
     seq = slots if len(slots) and slots[-1] >= len(slots) else None
-    return Batch(np.array(joined.u), np.array(joined.y), None, seq, (*batch.notes, *notes), has_u=batch.has_u)
+    return Batch(np.array(joined.u), np.array(joined.y), None, seq, (*batch.notes, *notes), between=rule.between)

@@ -8,7 +8,9 @@ import { watchDrops, watchPicks } from "./drop.js";
 import { Feed } from "./feed.js";
 import { plural } from "./format.js";
 import { SessionList } from "./list.js";
+import { oneRecording } from "./recording.js";
 import { Results } from "./results.js";
+import { bindSignals } from "./signals.js";
 import { sendFile } from "./upload.js";
 
 const DRAW_INTERVAL_MS = 150;
@@ -72,7 +74,7 @@ function drawConnection(view) {
 /** With no status the session can't be read, and all that is left to do is to delete it. */
 function drawSession(status) {
   setText(byId("session-id"), feed.id);
-  byId("results").hidden = byId("add-file").disabled = byId("reset").disabled = !status;
+  byId("results").hidden = byId("add-file").disabled = byId("reset").disabled = byId("signals").disabled = !status;
   byId("first-samples").hidden = status?.samples !== 0;
   byId("download-model").disabled = byId("download-taps").disabled = !status?.estimate;
   if (status?.samples === 0) setText(byId("session-commands"), postSamples(feed.id));
@@ -132,9 +134,11 @@ function afterChange(name) {
 /** A file goes where the user asked. One that is only dropped goes to the session in view, if that is still empty. */
 function takeFiles(files, destination) {
   if (document.querySelector("dialog") || !files.length) return;
-  if (files.length > 1) return say("bad", "Drop one file at a time.");
   const target = destination === "new" ? null : feed?.data.status;
-  read(files[0], { target, unsure: !destination && target?.samples > 0 });
+  oneRecording(files).then(
+    (file) => read(file, { target, unsure: !destination && target?.samples > 0 }),
+    (error) => say("bad", error.message),
+  );
 }
 
 function read(file, how) {
@@ -161,6 +165,8 @@ function wireButtons() {
     "open-file": () => pick("new"),
     "add-file": () => pick("current"),
     create: () => createSession(({ id }) => afterChange(id)),
+    "from-signals": () => bindSignals(null, afterChange),
+    signals: () => bindSignals(feed.data.status, afterChange),
     token: askForToken,
     reset: () => resetSession(feed.data.status, afterChange),
     delete: () => deleteSession(feed.id, () => afterChange(START)),

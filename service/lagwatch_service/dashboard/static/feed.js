@@ -1,6 +1,7 @@
 // One session, followed live: statuses and events over its WebSocket, the models and history by throttled requests.
 
 import { Problem, openStream, requestJson } from "./api.js";
+import { isAlone } from "./wording.js";
 
 const SESSION_GONE = 4404;
 const FIRST_RETRY_MS = 500;
@@ -13,7 +14,15 @@ const PROCESS_REST = 10; // likewise: a fit reads every retained sample
 const EVENTS_KEPT = 200;
 
 const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
-const nothingKnown = () => ({ status: null, model: null, history: null, plot: null, stretch: null, events: [] });
+const nothingKnown = () => ({
+  status: null,
+  model: null,
+  history: null,
+  plot: null,
+  stretch: null,
+  spectrum: null,
+  events: [],
+});
 
 export class Feed {
   /** "connecting", "live", "absent" or "lost". */
@@ -122,8 +131,9 @@ export class Feed {
     if (status.run !== before?.run || status.samples < before.samples || !status.estimate) this.#dropModel();
     this.data.status = status;
     this.#modelIsStale ||= status.rows !== before?.rows || status.state !== before.state;
-    if (status.samples < before?.samples) Object.assign(this.data, { plot: null, stretch: null });
+    if (status.samples < before?.samples) Object.assign(this.data, { plot: null, stretch: null, spectrum: null });
     this.#plotIsStale ||= status.run !== before?.run || (status.samples !== before.samples && !this.data.stretch);
+    this.#plotIsStale ||= JSON.stringify(status.oscillations) !== JSON.stringify(before?.oscillations);
     this.#changed();
     this.#wake();
   }
@@ -144,7 +154,10 @@ export class Feed {
     const { stretch } = data;
     this.#plotIsStale = false;
     try {
-      const plot = await requestJson("GET", `/${this.id}/process/plot`, { query: stretch ?? {} });
+      if (data.status.oscillations) data.spectrum = await requestJson("GET", `/${this.id}/spectrum`);
+      const plot = isAlone(data.status)
+        ? null
+        : await requestJson("GET", `/${this.id}/process/plot`, { query: stretch ?? {} });
       if (stretch === data.stretch) data.plot = plot;
     } catch {
       this.#plotIsStale = true; // whatever is wrong, the socket or the model's request says it

@@ -4,8 +4,10 @@ import { Charts } from "./charts.js";
 import { el, rebuild, setText } from "./dom.js";
 import { frequencyFigure, impulseFigure, snrFigure, stepFigure, windowFigure } from "./figures.js";
 import { capitalised, count, frequencyUnit, settingsText, withError } from "./format.js";
+import { OscillationView } from "./oscillations.js";
 import { ProcessView } from "./process.js";
-import { describeEstimate, describeEvent, describeState, headlines, sentenceCase, showsResponse } from "./wording.js";
+import { describeEstimate, describeEvent, describeState, headlines } from "./wording.js";
+import { isAlone, sentenceCase, showsResponse } from "./wording.js";
 
 const hasModel = ({ model }) => Boolean(model);
 const hasHistory = ({ history }) => Boolean(history?.snr_db.some((value) => value !== null));
@@ -31,6 +33,7 @@ export class Results {
   #charts = new Charts(TAP_CHARTS);
   #drawn = {};
   #process;
+  #oscillations = new OscillationView();
   #tapsRemark = aside(
     "The taps need far more data than the process model. Their warnings don't affect the answer above.",
   );
@@ -49,6 +52,7 @@ export class Results {
     this.#process = new ProcessView(choose);
     root.classList.add("stack");
     root.append(
+      this.#oscillations.node,
       this.#process.answer,
       this.#process.node,
       this.#tapsHeading,
@@ -63,9 +67,11 @@ export class Results {
     );
   }
 
-  show({ status, model: fitted, history, events, plot, stretch }) {
+  show({ status, model: fitted, history, events, plot, stretch, spectrum }) {
     const model = showsResponse(status) ? fitted : null;
-    this.#process.show({ status, model, plot, stretch, events });
+    this.#oscillations.show({ status, spectrum });
+    this.#process.show({ status, model, plot: isAlone(status) ? null : plot, stretch, events });
+    this.#headlines.hidden = isAlone(status);
     this.#tapsHeading.hidden = this.#process.node.hidden;
     this.#tapsRemark.hidden = !plot?.process.trusted || status.state === "converged";
     this.#showState(status);
@@ -98,7 +104,7 @@ export class Results {
   /** A status doesn't say where its run began, so the whole is the most that this run was seen to need. */
   #showProgress({ id, run, state, samples, samples_needed: needed }) {
     const bar = this.#progress;
-    bar.hidden = state !== "warming_up" || !this.#apply;
+    bar.hidden = state !== "warming_up" || !this.#apply || this.#headlines.hidden;
     const sameRun = bar.dataset.run === `${id}/${run}`;
     bar.dataset.run = `${id}/${run}`;
     bar.max = Math.max(1, needed + (run === 1 ? samples : 0), sameRun && run > 1 ? bar.max : 0);
@@ -173,7 +179,7 @@ function modeTable(model) {
 }
 
 function eventList(events) {
-  if (!events.length) return aside("None. Convergence, a change in the plant and a reset are listed here.");
+  if (!events.length) return aside("None. Convergence, a change in the plant, alarms and resets are listed here.");
   return el(
     "ol",
     {},

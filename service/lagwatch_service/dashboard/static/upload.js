@@ -28,6 +28,23 @@ const OPTIONS = {
       ["ymd", "Year, month, day"],
     ],
   },
+  between: {
+    label: "Between y's values",
+    choices: [
+      ["interpolate", "Interpolate"],
+      ["hold", "Hold: logged on change"],
+      ["missing", "Missing"],
+    ],
+  },
+  quality: {
+    label: "Quality flags",
+    choices: [
+      ["use", "Bad values are missing"],
+      ["ignore", "Ignore the flags"],
+    ],
+  },
+  time_zone: { label: "Time zone", help: "Such as Europe/Berlin or UTC." },
+  missing: { label: "Missing value", help: "A word or a number that stands for no value." },
   encoding: { label: "Encoding", help: "Such as utf-8, utf-16 or cp1252." },
   sheet: { label: "Sheet", help: "A name, or a number from 1." },
 };
@@ -98,7 +115,8 @@ export async function sendFile(file, { target = null, unsure = false, review = f
   const name = nameField(target && !unsure ? "" : await nameFor(file));
   const settings = settingsFields({}, true);
   const questions = new Questions();
-  if (review) for (const option of ["u", "y", "t"]) questions.add({ option });
+  if (review)
+    for (const option of ["u", "y", "t", "between", "quality", "time_zone", "missing"]) questions.add({ option });
   const newSession = el("fieldset", { className: "stack" }, name.node, settings.node);
   const radio = (checked) => el("input", { type: "radio", name: "target", checked, onchange: showTarget });
   const toNew = radio(!target || unsure);
@@ -129,6 +147,7 @@ export async function sendFile(file, { target = null, unsure = false, review = f
       done(await requestJson("POST", `/${id}/file`, { query, file }));
     } catch (problem) {
       questions.add(problem);
+      for (const [, option] of problem.message.matchAll(/\?(missing|between)=/g)) questions.add({ option });
       // The service names options as query parameters, and here they are fields.
       problem.message = problem.message.replace(/\?(\w+)=(\w*)/g, nameOfField);
       if (!problem.outage) throw problem;

@@ -3,10 +3,21 @@
 import { capitalised, chance, count, decibels, delayText, duration, plural, significant } from "./format.js";
 import { targetDb, windowText } from "./format.js";
 
+/** Whether a session watches y with no u, so that the taps have nothing to say. */
+export const isAlone = ({ oscillations, rows, estimate }) => Boolean(oscillations) && rows === 0 && !estimate;
+
+export function describeAlarm({ kind, frequency_hz: hertz }) {
+  return `${kind === "forced" ? "a forced oscillation" : "a poorly damped mode"} at ${significant(hertz)} Hz`;
+}
+
 /** The state as a label, a tone and a sentence. `finished` is for a recording, where no more samples will come. */
 export function describeState(status, finished = false) {
   const { state, config, estimate } = status;
   const blocked = status.warnings.some((warning) => warning.blocking);
+  const watched = `${capitalised(plural(status.samples, "sample"))} of y ${finished ? "were" : "have been"} watched for oscillations.`;
+  if (status.oscillations?.alarms.length) return { label: "Alarm", tone: "bad", meaning: watched };
+  if (isAlone(status))
+    return { label: "No alarm", tone: status.oscillations.seconds ? "good" : "idle", meaning: watched };
   if (state === "converged") {
     const reached =
       `At sample ${count(status.converged_at)} the bound on the model's error fell below ` +
@@ -78,7 +89,10 @@ export function describeEstimate(estimate) {
 }
 
 /** An event's label, tone and detail. */
-export function describeEvent({ type, estimate }) {
+export function describeEvent(event) {
+  const { type, estimate } = event;
+  if (event.kind)
+    return { label: sentenceCase(type), tone: type === "alarm" ? "bad" : "good", detail: describeAlarm(event) };
   const detail = estimate ? describeEstimate(estimate) : "";
   if (type === "converged") return { label: "Converged", tone: "good", detail };
   if (type === "changed") return { label: "Plant changed", tone: "warn", detail: detail && `before: ${detail}` };

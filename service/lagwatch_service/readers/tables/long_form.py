@@ -112,7 +112,8 @@ def _choose(names: list[str], options: ReadOptions, notes: list[str]) -> dict[st
         return TagError(f"{problem} (the tags are {found}); {fix}", option=role, columns=names[:_MOST_OFFERED])
 
     chosen: dict[str, int] = {}
-    roles = "y" if fold(options.u or "") == "none" or (len(names) == 1 and not options.needs_u) else "uy"
+    is_alone = (options.y_alone and not find_name(names, "u")) or (len(names) == 1 and not options.needs_u)
+    roles = "y" if fold(options.u or "") == "none" or (is_alone and not options.u) else "uy"
     for role in roles:
         given = getattr(options, role)
         found = next(filter(None, (find_name(names, name) for name in ([given] if given else DEFAULT_NAMES[role]))), [])

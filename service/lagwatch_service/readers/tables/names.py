@@ -112,6 +112,11 @@ def names_surroundings(name: str) -> bool:
     return bool(_SURROUNDINGS.fullmatch(fold(name)))
 
 
+def names_frequency(name: str) -> bool:
+    """Tell whether a name is that of a grid's frequency, and not of its rate of change."""
+    return bool(re.search(r"(?<!d)freq", fold(name)))
+
+
 def likely_pair(names: list[str]) -> tuple[int, int] | None:
     """Return the places of u and y, if there are two names and just one of them is like an input's."""
     like_u = [names_actuator(name) or bool(LIKELY_NAMES["u"].fullmatch(fold(name))) for name in names]

@@ -123,6 +123,6 @@ def _complaint(cell: str, mark: str, options: ReadOptions, role: str) -> tuple[s
     if role in ("u", "y"):
         return (
             f"is not a number; correct it, or name it with {options.spell('missing')} if it stands for no value",
-            "missing",
+            None,
         )
     return f"is not a number; correct it, or ignore the column with {options.spell(role, 'none')}", role

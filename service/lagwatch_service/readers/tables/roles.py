@@ -18,6 +18,7 @@ from .names import (
     is_time_name,
     loop_columns,
     names_actuator,
+    names_frequency,
     names_surroundings,
     split_unit,
     time_unit,
@@ -64,6 +65,8 @@ class _Chooser:
         for role in ("u", "y", "seq"):
             if role not in self.taken:
                 self._take_named(role)
+        if self.needs_u and "u" not in self.taken and self._is_y_alone():
+            self.needs_u = False
         self._take_loop()
         own_times = [] if self.options.t else self._stamps_for_each_signal()
         times = own_times or self._time_columns()
@@ -154,9 +157,16 @@ class _Chooser:
                 self.taken[role] = found[0]
                 return
 
+    def _is_y_alone(self) -> bool:
+        """A grid's frequency, chosen from among several other columns, has no input among them."""
+        if self.options.y_alone or self.options.needs_u or "y" not in self.taken:
+            return self.options.y_alone
+        others = [c for c in self._free() if Kind.NUMBER in self.kinds[c] and not is_time_name(self.layout.names[c])]
+        return names_frequency(self.layout.names[self.taken["y"]]) and len(others) > 1
+
     def _take_loop(self) -> None:
         pair = loop_columns(self.layout.names)
-        if pair and not {"u", "y"} & self.taken.keys() and set(pair) <= set(self._free()):
+        if pair and self.needs_u and not {"u", "y"} & self.taken.keys() and set(pair) <= set(self._free()):
             self.taken["u"], self.taken["y"] = pair
             u, y = map(self.layout.label, pair)
             self.notes.append(f"Took the controller's output, column {u}, as u, and column {y} as y.")
@@ -222,6 +232,8 @@ class _Chooser:
             needed.remove("u")
             if not needed:
                 return
+        if not self.needs_u and len(likely := [c for c in numeric if names_frequency(self.layout.names[c])]) == 1:
+            numeric = likely
         if len(numeric) < len(needed):
             # A column with no number yet may be empty so far, or spoilt, which its first cell will show.
             numeric = [c for c in free if Kind.WORD not in self.kinds[c] or len(self.kinds) == 2]

@@ -1,0 +1,132 @@
+"""What one window holds: its forced tones, its modes, and which of those are surely short of damping."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..results import ForcedTone, Mode
+from ..runtime.fields import Floats
+from .bursts import is_steady, without_events
+from .plan import Plan
+from .resonances import Resonance, Whittle
+from .sines import periodogram
+from .tones import best_tone_near, remove_tones
+
+_FEWEST_SEGMENTS = 11
+"""With less data than this, no mode could be told from the floor."""
+_TAPERED = 0.02
+"""The share of the window that is faded at each end, so that a strong line outside the band doesn't leak in."""
+_BROADEST, _LEAST_PROMINENCE = 0.25, 0.7
+"""A peak with more damping, or lower against what surrounds it, is a bend in the floor and no mode."""
+_SURE_ERRORS = 2
+"""Damping is poor once it is below the limit by this many of its errors."""
+_SHARE_TO_JUDGE = 0.25
+"""Damping is judged only on at least this share of a window."""
+
+
+class Analysis(NamedTuple):
+    """The findings."""
+
+    seconds: float
+    modes: list[Mode]
+    forced: list[ForcedTone]
+    """Tones that last to the window's end."""
+    poorly_damped: list[Mode] | None
+    """None if there is too little data to judge."""
+    curves: tuple[Floats, Floats, Floats] | None = None
+    """The frequencies, the measured density and the fitted one."""
+
+
+def analyse(plan: Plan, window: Floats, known_tones: list[float]) -> Analysis:
+    """Analyse a window of thinned steps, in which NaN is missing."""
+    present = np.flatnonzero(~np.isnan(window))
+    if len(present) < _FEWEST_SEGMENTS * plan.segment or not (scale := float(np.abs(window[present]).max())) > 1e-100:
+        return Analysis(len(present) * plan.step, [], [], None)
+    series = window[present[0] :] / scale
+    toneless, tones = remove_tones(plan, series, known_tones)
+    forced = [
+        ForcedTone(frequency_hz=hertz, amplitude=scale * tone.sine.amplitude / float(plan.gain(hertz)))
+        for tone in tones
+        if tone.end > present[-1] - present[0] - plan.hop
+        and _is_in_band(plan, hertz := tone.sine.frequency / plan.step)
+    ]
+    ambient = without_events(plan, toneless)
+    frequency, power = _density(plan, ambient)
+    count = int(np.count_nonzero(~np.isnan(ambient)))
+    if not np.median(power) > 0:
+        return Analysis(count * plan.step, [], forced, None)
+    fit, modes, poor = Whittle(frequency, power), [], []
+    for resonance in _modes_among(plan, fit):
+        mode = _as_mode(resonance, math.sqrt(len(ambient) / count))
+        is_narrow = mode.damping_ratio < max(plan.min_damping, 0.02)
+        if is_narrow and is_steady(plan, series, mode.frequency_hz):  # a tone whose frequency wanders
+            forced.append(
+                ForcedTone(frequency_hz=mode.frequency_hz, amplitude=scale * _amplitude(frequency, power, mode))
+            )
+            continue
+        modes.append(mode)
+        if _is_poor(plan, mode) and _is_poor_without_a_tone(plan, ambient, mode):
+            poor.append(mode)
+    curves = frequency, _density(plan, series)[1] * scale**2, fit.density * scale**2
+    can_judge = count >= _SHARE_TO_JUDGE * plan.window
+    return Analysis(count * plan.step, modes, _one_each(plan, forced), poor if can_judge else None, curves)
+
+
+def _is_in_band(plan: Plan, hertz: float) -> bool:
+    return 0.98 * plan.band[0] <= hertz <= 1.02 * plan.band[1]
+
+
+def _density(plan: Plan, series: Floats) -> tuple[Floats, Floats]:
+    """y's one-sided density within the fitted band."""
+    places = (np.arange(len(series)) + 0.5) / len(series)
+    taper = np.sin(np.pi / 2 * np.minimum(np.minimum(places, 1 - places) / _TAPERED, 1)) ** 2
+    hertz: Floats = np.arange(len(series) // 2 + 1) / (len(series) * plan.step)
+    wanted = (hertz >= plan.fitted_band[0]) & (hertz <= plan.fitted_band[1])
+    power = periodogram(series * taper)[wanted] * 2 * plan.step / np.mean(taper**2)
+    return hertz[wanted], power / plan.gain(hertz[wanted]) ** 2
+
+
+def _modes_among(plan: Plan, fit: Whittle) -> list[Resonance]:
+    return [
+        each
+        for each in fit.resonances()
+        if each.damping < _BROADEST and each.prominence > _LEAST_PROMINENCE and _is_in_band(plan, each.natural)
+    ]
+
+
+def _as_mode(resonance: Resonance, inflation: float) -> Mode:
+    """Gaps leave as many bins but less data, so the errors are inflated."""
+    return Mode(
+        frequency_hz=resonance.natural * math.sqrt(1 - resonance.damping**2),
+        damping_ratio=resonance.damping,
+        frequency_std=resonance.natural_std * inflation,
+        damping_std=resonance.damping_std * inflation,
+    )
+
+
+def _is_poor(plan: Plan, mode: Mode) -> bool:
+    return mode.damping_ratio + _SURE_ERRORS * mode.damping_std < plan.min_damping
+
+
+def _is_poor_without_a_tone(plan: Plan, series: Floats, mode: Mode) -> bool:
+    """A tone too young to be sure of also makes a narrow peak. But one sine explains that peak, and not a mode's."""
+    centre, reach = mode.frequency_hz * plan.step, mode.frequency_hz * plan.step * plan.min_damping
+    rest = best_tone_near(plan, series, centre, reach).taken_from(series)
+    inflation = math.sqrt(len(rest) / np.count_nonzero(~np.isnan(rest)))
+    again = (_as_mode(each, inflation) for each in _modes_among(plan, Whittle(*_density(plan, rest))))
+    return any(plan.are_alike(mode.frequency_hz, each.frequency_hz) and _is_poor(plan, each) for each in again)
+
+
+def _amplitude(frequency: Floats, power: Floats, mode: Mode) -> float:
+    near = np.abs(frequency / mode.frequency_hz - 1) < 0.05
+    return math.sqrt(2 * float(power[near].sum()) * (frequency[1] - frequency[0]))
+
+
+def _one_each(plan: Plan, tones: list[ForcedTone]) -> list[ForcedTone]:
+    """A tone whose size changes is found more than once."""
+    kept: list[ForcedTone] = []
+    for tone in sorted(tones, key=lambda tone: -tone.amplitude):
+        if not any(plan.are_alike(other.frequency_hz, tone.frequency_hz) for other in kept):
+            kept.append(tone)
+    return sorted(kept, key=lambda tone: tone.frequency_hz)

@@ -1,0 +1,86 @@
+"""Turn an MQTT message into readings."""
+
+import json
+import math
+from collections.abc import Iterator
+from datetime import datetime
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from ..batch import MAX_MAGNITUDE
+from ..phrases import quote
+from ..readers.tables.cells import MISSING
+from ..readers.tables.words import means_no_value, switch_value
+from ..signals.readings import LATEST_STAMP, check_name, check_stamp
+
+_LARGEST_PAYLOAD, _MOST_VALUES, _DEEPEST = 1 << 18, 2000, 8
+_TIME_KEYS = ("t", "time", "timestamp")
+
+Values = list[tuple[str, float | None]]
+
+
+def read_payload(
+    topic: str, payload: bytes, now: float, time_key: str | None = None, zone: ZoneInfo | None = None
+) -> tuple[float | None, Values]:
+    """Return the message's own stamp, if it has one, and each signal's value. Text that is no value is passed over.
+
+    Raises:
+        ValueError: for a message that can't be used. The text says why.
+    """
+    if len(payload) > _LARGEST_PAYLOAD:
+        raise ValueError(f"it is over {_LARGEST_PAYLOAD:,} bytes long")
+    text = payload.decode("utf-8-sig", "replace").strip()
+    if not text.startswith(("{", "[")):
+        return None, [(check_name(topic), value) for value in _as_value(text.strip('"'))] if text else []
+    try:
+        leaves = dict(_leaves("", json.loads(text), _DEEPEST))
+    except (ValueError, RecursionError):
+        raise ValueError("it is not valid JSON") from None
+    folded = {path.lower(): path for path in leaves}
+    key = time_key if time_key in leaves else next((folded[key] for key in _TIME_KEYS if key in folded), None)
+    if key != time_key and key in ("T", "t") and (key == "T" or time_key):  # a temperature, most likely
+        key = next((folded[other] for other in _TIME_KEYS[1:] if other in folded), None)
+    stamp = None if key is None else _as_stamp(leaves.pop(key), now, zone)
+    values = [(check_name(f"{topic}:{path}"), value) for path, leaf in leaves.items() for value in _as_value(leaf)]
+    if len(values) > _MOST_VALUES:
+        raise ValueError(f"it holds over {_MOST_VALUES:,} values")
+    return stamp, values
+
+
+def _leaves(path: str, node: Any, depth: int) -> Iterator[tuple[str, Any]]:
+    if not isinstance(node, dict | list):
+        yield path, node
+    elif depth:
+        for key, inner in node.items() if isinstance(node, dict) else enumerate(node):
+            yield from _leaves(f"{path}.{key}" if path else str(key), inner, depth - 1)
+
+
+def _as_value(leaf: Any) -> list[float | None]:
+    """One value, or none for text that is not one."""
+    if isinstance(leaf, str):
+        if (level := switch_value(leaf)) is not None:
+            return [level]
+        if leaf.strip().lower() in MISSING - {""} or means_no_value(leaf):
+            return [None]
+    try:
+        value = math.nan if leaf is None else float(leaf.replace("_", "?") if isinstance(leaf, str) else leaf)
+    except ValueError:
+        return []
+    except OverflowError:
+        return [None]
+    return [value if abs(value) <= MAX_MAGNITUDE else None]
+
+
+def _as_stamp(leaf: Any, now: float, zone: ZoneInfo | None) -> float:
+    try:
+        if isinstance(leaf, str) and not leaf.replace(".", "", 1).isdecimal():
+            moment = datetime.fromisoformat(leaf.strip())
+            # In the hour that comes twice, the nearer reading is the right one. With no zone, it is this machine's.
+            ways = [moment.replace(tzinfo=moment.tzinfo or zone, fold=fold).timestamp() for fold in (0, 1)]
+            return check_stamp(min(ways, key=lambda t: abs(t - now)))
+        if isinstance(leaf, bool):
+            raise TypeError
+        t = float(leaf)
+        return check_stamp(next((t / scale for scale in (1, 1e3, 1e6) if abs(t) <= LATEST_STAMP * scale), t / 1e9))
+    except (ValueError, TypeError, OverflowError, OSError):
+        raise ValueError(f"its stamp {quote(leaf)} is no number or ISO 8601 time; see --time-key") from None
