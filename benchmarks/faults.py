@@ -6,9 +6,10 @@ import time
 from collections import Counter
 from pathlib import Path
 
-from harness.load import KILLS, SAMPLES, Load, strike
+from harness.feeds import SAMPLES, Bound, Paired, Watched
+from harness.load import KILLS, Load, kill_service, kill_worker, strike
 from harness.relay import Relay
-from harness.servers import Failover, RedisServer, Service
+from harness.servers import Failover, RedisCluster, RedisServer, Service
 from harness.traffic import Remote, plant
 
 from .common import main, table
@@ -16,20 +17,21 @@ from .common import main, table
 _KILLS = 100
 _FAILOVERS = 20
 _LOST_REPLIES = 1000
+DURABLE = ("--appendonly", "yes", "--appendfsync", "always")
 
 
-def _report(title: str, load: Load, faults: dict[str, int]) -> None:
+def report(title: str, load: Load, faults: dict[str, int]) -> None:
     wrong = Counter(what for _, what in load.faults())
     rows = faults | {
-        f"Sessions of {SAMPLES:,} samples": len(load.sessions),
+        f"Sessions of {SAMPLES:,} samples": load.counts["sessions"],
         "Batches acknowledged": load.counts["acks"],
         "Requests that failed and were sent again": load.counts["retries"],
         "Samples that a retry found stored already": load.counts["duplicates"],
         "Subscribers that resumed from a cursor": load.counts["resumes"],
         "Sessions whose status differs from an unbroken run's": wrong["status"],
         "Sessions whose model differs": wrong["model"],
-        "Sessions without exactly its one `converged`": wrong["events"],
-        "Subscribers that didn't hear it exactly once": wrong["subscriber"],
+        "Sessions whose events differ": wrong["events"],
+        "Subscribers that didn't hear each exactly once": wrong["subscriber"],
     }
     table(title, ["", "Count"], ((name, f"{count:,}") for name, count in rows.items()))
     if wrong:
@@ -41,10 +43,28 @@ def kills() -> None:
     plan = [KILLS[number % len(KILLS)] for number in range(_KILLS)]
     random.Random(0).shuffle(plan)
     with tempfile.TemporaryDirectory() as folder, Service(folder, "--workers", 2) as service:
-        with Load(service.url) as load:
+        with Load(service.url, kinds=(Paired, Bound, Watched, Bound)) as load:
             strike(service, load, plan)
         counts = {f"Kills of the {kill.__name__.removeprefix('kill_')}": plan.count(kill) for kill in KILLS}
-        _report("kill -9 at random moments", load, counts)
+        report("kill -9 at random moments", load, counts)
+
+
+def cluster() -> None:
+    """Two workers on three nodes that sync every write. Each request of readings feeds two sessions."""
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        RedisCluster(folder, *DURABLE) as store,
+        Service(folder, "--workers", 2, redis_url=store.url) as service,
+    ):
+
+        def kill_node(_: Service, chance: random.Random) -> None:
+            (node := chance.choice(store.nodes)).kill()
+            node.start()
+
+        plan = [(kill_worker, kill_node, kill_service, kill_node)[number % 4] for number in range(_KILLS)]
+        with Load(service.url, kinds=(Bound,)) as load:
+            strike(service, load, plan)
+        report("kill -9 on a cluster", load, Counter(f"Kills of a {kill.__name__[5:]}" for kill in plan))
 
 
 def replies() -> None:
@@ -60,7 +80,7 @@ def replies() -> None:
             while len(relay.dropped) < _LOST_REPLIES:
                 load.carry_on(10)
         relay.mend()
-        _report("Replies lost between Redis and the service", load, {"Replies lost": len(relay.dropped)})
+        report("Replies lost between Redis and the service", load, {"Replies lost": len(relay.dropped)})
 
 
 def failovers() -> None:
@@ -72,7 +92,7 @@ def failovers() -> None:
                     load.carry_on(30)
                     store.strike()
                 load.carry_on(30)
-            _report("Failovers, with --wait-for-replicas 1", load, {"Primaries killed": _FAILOVERS})
+            report("Failovers, with --wait-for-replicas 1", load, {"Primaries killed": _FAILOVERS})
             with Service(Path(folder, "plain"), redis_url=store.url) as plain:
                 senders, spent = [Remote(plain, "plain"), Remote(safe, "safe")], [0.0, 0.0]
                 for u, y in zip(*plant(2000), strict=True):
@@ -84,4 +104,4 @@ def failovers() -> None:
 
 
 if __name__ == "__main__":
-    main(__doc__, kills, replies, failovers)
+    main(__doc__, kills, cluster, replies, failovers)

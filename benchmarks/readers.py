@@ -3,13 +3,14 @@
 import json
 import time
 import timeit
+import tracemalloc
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from lagwatch_service.readers import read_file, read_json
+from lagwatch_service.readers import ReadOptions, read_file, read_json, regularize
 from lagwatch_service.readers.json.samples import read_in_pieces
 from lagwatch_service.readers.text.plain_csv import read_plain_csv
 
@@ -35,5 +36,26 @@ def paths() -> None:
     table("Microseconds to read a body", ["Body", "Samples", "Quick path", "Full reader"], rows)
 
 
+def long_form() -> None:
+    """A historian's export of 50 tags, of which two are wanted. Memory is the peak that Python and NumPy allocate."""
+    rows = []
+    for count in (100_000, 300_000, 1_000_000):
+        stamps = np.datetime64("2026-03-14T10:00:00") + np.arange(count) // 50
+        values = np.random.default_rng(0).normal(size=count).round(3)
+        lines = (f"TAG{n % 50}.PV,{t},{value},192" for n, (t, value) in enumerate(zip(stamps, values, strict=True)))
+        data = "\n".join(["TagName,DateTime,Value,Quality", *lines]).encode()
+        options, began = ReadOptions(u="TAG3.PV", y="TAG4.PV"), time.process_time()
+        batch, _ = regularize(read_file(data, options), None)
+        seconds = time.process_time() - began
+        assert len(batch) == count // 50
+        tracemalloc.start()
+        regularize(read_file(data, options), None)
+        rows.append(
+            [f"{count:,}", f"{len(data) / 1e6:.0f}", seconds, f"{tracemalloc.get_traced_memory()[1] / 1e6:.0f}"]
+        )
+        tracemalloc.stop()
+    table("A long-form file", ["Rows", "Megabytes", "Seconds", "Megabytes of memory"], rows)
+
+
 if __name__ == "__main__":
-    main(__doc__, paths)
+    main(__doc__, paths, long_form)

@@ -8,40 +8,17 @@ import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from dataclasses import dataclass, field
 
 import httpx
-from pydantic_core import to_json
 from websockets.exceptions import WebSocketException
 from websockets.sync.client import connect
 
+from harness.feeds import SAMPLES, Paired
 from harness.servers import is_gone, wait_until
-from harness.traffic import SMALL, columns, engine_part, plant
-from lagwatch import Config, Identifier, warm_up
-
-SAMPLES = 3000
-"""Enough for a session to converge, and to pass several checkpoints."""
+from harness.traffic import engine_part
+from lagwatch import warm_up
 
 _PATIENCE = 300  # seconds; it only keeps a failure from hanging
-
-
-@dataclass
-class Session:
-    seed: int
-    heard: list = field(default_factory=list)
-    """Every event and gap that its subscriber was sent, over all its connections."""
-
-    @property
-    def name(self):
-        return f"load-{self.seed}"
-
-    @property
-    def path(self):
-        return f"/v1/sessions/{self.name}"
-
-    @property
-    def cursor(self):
-        return next((message["id"] for message in reversed(self.heard) if "id" in message), "")
 
 
 class Load:
@@ -49,12 +26,18 @@ class Load:
 
     The sessions' names are the same in every run, so give each Load a store of its own.
 
+    Args:
+        kinds: classes of `harness.feeds`, which take turns.
+        endless: give each session a poller too, and check and delete it once it is full, so that nothing piles up.
+
     Attributes:
-        counts: of "acks", "retries", "duplicates" (samples stored, but not acknowledged at first) and "resumes".
+        counts: of "sessions", "acks", "retries", "duplicates" (samples stored, but not acknowledged at first),
+            "resumes" and "polls".
     """
 
-    def __init__(self, url, senders=4, token=None):
-        self.sessions = []
+    def __init__(self, url, senders=4, token=None, kinds=(Paired,), endless=False):
+        self.sessions, self._faults = [], []
+        self._kinds, self._endless = kinds, endless
         self.counts = Counter()
         self._url, self._senders = url, senders
         self._headers = {"Authorization": f"Bearer {token}"} if token else {}
@@ -64,7 +47,7 @@ class Load:
 
     def __enter__(self):
         warm_up()
-        self._threads = ThreadPoolExecutor(2 * self._senders)
+        self._threads = ThreadPoolExecutor(3 * self._senders)
         self._running = [self._threads.submit(self._work) for _ in range(self._senders)]
         return self
 
@@ -112,6 +95,8 @@ class Load:
             with suppress(httpx.TransportError):
                 response = http.request(method, path, **options)
                 if response.status_code not in (502, 503):
+                    if method == "DELETE" and response.status_code in (204, 404):  # an earlier try may have run
+                        return None
                     assert response.is_success, response.text
                     return response.json()
             self._count(retries=1)
@@ -119,22 +104,32 @@ class Load:
     def _work(self):
         with self._client() as http:
             while not self._finishing.is_set():
-                session = Session(next(self._seeds))
-                self.sessions.append(session)
-                self._insist(http, "PUT", session.path, json=SMALL)
-                subscriber = self._threads.submit(self._listen, session)
+                seed = next(self._seeds)
+                self.sessions.append(session := self._kinds[seed % len(self._kinds)](seed))
+                for path, body in session.creation():
+                    self._insist(http, "PUT", path, json=body)
+                followers = [
+                    self._threads.submit(work, session) for work in [self._listen] + [self._poll] * self._endless
+                ]
                 self._send(http, session)
-                subscriber.result()
+                for follower in followers:
+                    follower.result()
+                self._count(sessions=1)
+                if self._endless:
+                    self._retire(http, session)
+
+    def _retire(self, http, session):
+        self._faults += [(session.name, what) for what in self._differences(http, session)]
+        self.sessions.remove(session)
+        for path in session.paths:
+            self._insist(http, "DELETE", path)
 
     def _send(self, http, session):
-        (u, y), chance, start = plant(SAMPLES, session.seed), random.Random(session.seed), 0
-        while start < SAMPLES:
-            part = slice(start, start + chance.choice([1, 7, 40, 150, 400]))
+        chance = random.Random(session.seed)
+        for path, body in session.posts():
             headers = {"connection": "close"} if chance.random() < 0.3 else {}  # the next may reach another worker
-            body = columns(u[part], y[part], seq=start)
-            reply = self._insist(http, "POST", session.path + "/samples", json=body, headers=headers)
+            reply = self._insist(http, "POST", path, json=body, headers=headers)
             self._count(acks=1, duplicates=reply["duplicates"])
-            start = part.stop
             # Between faults the load is a trickle, which leaves the CPU to whatever is starting again.
             self._finishing.wait(chance.uniform(0, 0.01) if time.monotonic() < self._busy_until else 0.3)
 
@@ -147,7 +142,7 @@ class Load:
             ):
                 self._count(resumes=bool(session.cursor))
                 samples = 0
-                while samples < SAMPLES or not session.heard:
+                while samples < SAMPLES or len(session.heard) < len(session.unbroken[0]):
                     message = json.loads(socket.recv(10))
                     if message["type"] == "status":
                         samples = message["status"]["samples"]
@@ -155,23 +150,33 @@ class Load:
                         session.heard.append(message)
                 return
 
+    def _poll(self, session):
+        with self._client() as http:
+            seen = 0
+            while seen < SAMPLES and not self._abandoned.wait(0.1):
+                before, seen = seen, self._insist(http, "GET", session.path)["samples"]
+                self._count(polls=1)
+                if seen < before:
+                    self._faults.append((session.name, "poller"))
+
     def faults(self):
         """Name each way in which a session differs from an unbroken run, as (session, what) pairs."""
         with self._client() as http:
-            return [(session.name, what) for session in self.sessions for what in self._differences(http, session)]
+            found = [(session.name, what) for session in self.sessions for what in self._differences(http, session)]
+        return self._faults + found
 
     def _differences(self, http, session):
-        def get(route):
-            return self._insist(http, "GET", session.path + route)
+        def get(route, path=session.path):
+            return self._insist(http, "GET", path + route)
 
-        identifier = Identifier(Config(**SMALL))
-        expected = json.loads(to_json(identifier.update(*plant(SAMPLES, session.seed))))
+        expected, status, result = session.unbroken
         events, rest = get("/events")["events"], get(f"/events?after={session.cursor}")
         checks = {
-            "status": engine_part(get("")) == json.loads(to_json(identifier.status())),
-            "model": get("/model") == json.loads(to_json(identifier.model())),
-            "events": [event["type"] for event in events] == ["converged"] * len(expected) == ["converged"]
-            and expected[0].items() <= events[0].items(),
+            "status": all(engine_part(get("", path)) == status for path in session.paths),
+            "model": all(get(session.result_route, path) == result for path in session.paths),
+            "events": len(events) == len(expected)
+            and {*session.event_types} <= {event["type"] for event in events}
+            and all(one.items() <= other.items() for one, other in zip(expected, events, strict=True)),
             "subscriber": session.heard == events and rest == {"events": [], "gap": False},
         }
         return [what for what, holds in checks.items() if not holds]

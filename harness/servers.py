@@ -68,7 +68,7 @@ def clean_environment(**variables):
     return {key: value for key, value in os.environ.items() if not key.startswith("LAGWATCH_")} | variables
 
 
-class _Running:
+class Running:
     def __enter__(self):
         try:
             return self.start()
@@ -80,7 +80,7 @@ class _Running:
         self.stop()
 
 
-class RedisServer(_Running):
+class RedisServer(Running):
     """The machine's redis-server. It keeps its port and its data across `kill` and `start`."""
 
     def __init__(self, folder, *flags, password=None):
@@ -113,7 +113,7 @@ class RedisServer(_Running):
     stop = kill
 
 
-class RedisCluster(_Running):
+class RedisCluster(Running):
     """Three masters that share the slots."""
 
     def __init__(self, folder, *flags):
@@ -139,7 +139,7 @@ class RedisCluster(_Running):
             node.stop()
 
 
-class RedisSentinel(_Running):
+class RedisSentinel(Running):
     """A master, its replica, and a sentinel that takes the master for dead after `patience_ms`."""
 
     def __init__(self, folder, patience_ms):
@@ -176,7 +176,7 @@ class RedisSentinel(_Running):
             server.stop()
 
 
-class Service(_Running):
+class Service(Running):
     """A `lagwatch serve` process. It keeps its port and its data across `stop` or `kill`, and `start`.
 
     Attributes:
@@ -280,7 +280,7 @@ class Service(_Running):
         return self.start()
 
 
-class Failover(_Running):
+class Failover(Running):
     """A primary and a replica behind one sentinel. `strike` kills the primary, which comes back as the replica."""
 
     def __init__(self, folder):

@@ -8,6 +8,8 @@ import pytest
 
 from harness.servers import RedisCluster, RedisServer, Service
 
+pytest_plugins = ["tests.commands"]
+
 
 @pytest.fixture(scope="session")
 def service(tmp_path_factory):

@@ -182,10 +182,10 @@ def test_with_no_cache_and_little_retained_the_result_is_the_same(session):
     kept = [int(line.partition(",")[0]) for line in session.get("/samples").text.splitlines()[1:]]
     assert 1000 <= len(kept) <= 4000
     assert kept == list(range(kept[0], 9000))
-    assert session.send([9], [9], seq=kept[0] - 1)["duplicates"] == 1
     assert session.post(json={"u": 9, "y": 9, "seq": kept[0]}).status_code == 409
     session.post("/reset", json={"replay": True})
     assert engine_part(session.send([], [])["status"]) == unbroken(u[kept], y[kept], run=2)
+    assert session.send([9], [9], seq=kept[0] - 1)["duplicates"] == 1
 
 
 def test_a_cursor_older_than_the_retained_events_is_a_gap(session):

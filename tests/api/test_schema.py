@@ -1,5 +1,6 @@
 """Schemathesis, against the schema that the running service publishes."""
 
+import re
 import subprocess
 import sys
 
@@ -35,5 +36,5 @@ def test_no_request_gets_a_5xx_or_an_answer_outside_the_schema(start_service, na
         timeout=600,
     )
     assert result.returncode == 0, result.stdout + result.stderr
-    assert "Tested: 15" in result.stdout
+    assert int(re.search(r"Tested: (\d+)", result.stdout)[1]) >= 20
     assert "Traceback" not in service.log

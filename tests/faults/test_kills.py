@@ -1,12 +1,13 @@
 """`kill -9` under load. `python -m benchmarks.faults` does the same a hundred times."""
 
-from harness.load import SAMPLES, Load, kill_service, kill_store, kill_worker, strike
+from harness.feeds import SAMPLES, Bound, Paired, Watched
+from harness.load import Load, kill_service, kill_store, kill_worker, strike
 from harness.traffic import Remote, plant
 
 
 def test_every_session_ends_where_an_unbroken_run_does(start_service):
     service = start_service("--workers", 2)
-    with Load(service.url, senders=3) as load:
+    with Load(service.url, senders=3, kinds=(Paired, Bound, Watched)) as load:
         strike(service, load, [kill_store, kill_worker, kill_store, kill_service, kill_store])
     assert load.faults() == []
     assert load.counts["retries"] > 0

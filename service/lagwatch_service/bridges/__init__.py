@@ -1,1 +1,1 @@
-"""Bring what plants already speak to the service: each source turns its protocol into readings, and a sink takes them."""
+"""Bring what plants already speak to the service. A source turns its protocol into readings, and a sink takes them."""

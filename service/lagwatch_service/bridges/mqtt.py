@@ -161,7 +161,8 @@ class _Subscriber:
         try:
             topic = message.topic
             if self._request.listing or not message.retain:
-                stamp, values = read_payload(topic, message.payload, time.time(), self._request.time_key, self._zone)
+                payload = bytes(message.payload)
+                stamp, values = read_payload(topic, payload, time.time(), self._request.time_key, self._zone)
         except ValueError as error:
             self._sink.drop(1, f"a message can't be read: on {quote(topic)}, {error}")
         if self._backlog is None:

@@ -118,7 +118,7 @@ class _Subscriber:
             client.application_uri = names.get_values_for_type(x509.UniformResourceIdentifier)[0]
         await client.set_security(
             security_policies.SecurityPolicyBasic256Sha256,
-            *(request.certificate, request.key, os.environ.get(KEY_PASSWORD), request.ca),
+            *(request.certificate, request.key, os.environ.get(KEY_PASSWORD), request.ca and str(request.ca)),
             mode=ua.MessageSecurityMode.SignAndEncrypt,
         )
 

@@ -20,6 +20,7 @@ from .output import Failure, say, tell
 
 _SOURCES = {"mqtt": "mqtt", "mqtts": "mqtt", "opc.tcp": "opcua", "c37118": "c37118.stream"}
 _EXAMPLES = "mqtt://host:1883, mqtts://host:8883, opc.tcp://host:4840 or c37118://host:4712?id=241"
+_BUFFER = 1_000_000
 _LOG_SECONDS, _LAST_SECONDS = 10.0, 5.0
 
 Source = Callable[[Request, Sink], None]
@@ -37,8 +38,7 @@ def bridge(
     url: UrlOption = None,
     only_list: Annotated[bool, typer.Option("--list", help="Show the signals on offer, and send nothing.")] = False,
     seconds: Annotated[float, typer.Option(min=0.1, max=3600, help="MQTT: for how long --list listens.")] = 3,
-    buffer: Annotated[int, typer.Option(min=1, metavar="N", help="Readings to hold while the service is away.")] = 10
-    ** 6,
+    buffer: Annotated[int, typer.Option(min=1, metavar="N", help="Readings to hold in an outage.")] = _BUFFER,
     ca: Annotated[Path | None, _file("--ca", "The broker's authority, or the OPC UA server's own certificate.")] = None,
     certificate: Annotated[Path | None, _file("--cert", "The bridge's own certificate.")] = None,
     key: Annotated[Path | None, _file("--key", "Its private key.")] = None,
@@ -112,7 +112,8 @@ def _in_thread(work: Callable[[], None]) -> Future[None]:
 
     def run() -> None:
         try:
-            future.set_result(work())
+            work()
+            future.set_result(None)
         except BaseException as error:
             future.set_exception(error)
 

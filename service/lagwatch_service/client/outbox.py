@@ -49,8 +49,9 @@ class Outbox:
         return len(self) >= self.batch_size or (len(self) > 0 and time.monotonic() - self._oldest >= self._max_delay)
 
     def add(self, u: Values, y: Values, slots: NDArray[np.int64] | None = None) -> None:
-        """Queue samples in the next slots, or in rising `slots`. Queue none if any is wrong."""
-        inputs, outputs = _column("u", u), _column("y", y)
+        """Queue samples in the next slots, or in rising `slots`. Queue none if any is wrong. u may be None for all."""
+        outputs = _column("y", y)
+        inputs = np.full(len(outputs), np.nan) if u is None else _column("u", u)
         if len(inputs) != len(outputs):
             raise ValueError(f"u has {len(inputs)} values and y has {len(outputs)}; give one y for each u")
         if slots is not None and len(slots) != len(inputs):

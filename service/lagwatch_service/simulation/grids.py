@@ -94,4 +94,4 @@ class TroubledGrid:
         if self._trouble == "forced":
             y += tone(count, 1.13, 3 * SIZE, start=(self.CALM_SAMPLES - self._count) / RATE)
         self._count += count
-        return np.full(count, np.nan), np.round(y, 8)
+        return np.full(count, np.nan), np.asarray(np.round(y, 8), np.float64)

@@ -13,7 +13,7 @@ from .uncertainty import covariance, sensitivities
 
 _SIGMAS = 4.5
 """A departure counts from this many standard errors. Several are tried on each record."""
-_MOST_CLIPPED = 0.47  # of u's range, at each end
+_LEAST_LEFT = 0.06  # of u's range, between the two limits
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,16 +58,16 @@ def clipped(fit: Fit) -> tuple[Record, float, float]:
     record = fit.blocks.record
     rest = record.rest
     limits = [float(record.drive.min()), float(record.drive.max())]
-    ends, reach = limits.copy(), _MOST_CLIPPED * (limits[1] - limits[0])
+    ends, least = limits.copy(), _LEAST_LEFT * (limits[1] - limits[0])
 
     def error(limit: float, end: int) -> float:
         low, high = (limit, limits[1]) if end == 0 else (limits[0], limit)
         table = np.vstack([_response(fit, np.clip(record.drive, low, high) - np.clip(0, low, high)), fit.background])
         return float(np.sum((fit.blocks.y - regress(table, fit.blocks.y) @ table) ** 2))
 
-    for end in (0, 1, 0, 1):
-        bounds = (ends[0], ends[0] + reach) if end == 0 else (ends[1] - reach, ends[1])
-        limits[end] = minimize_scalar(error, bounds=bounds, args=(end,), options={"xatol": reach / 200}).x
+    for end in (0, 1) * 3:
+        bounds = (ends[0], limits[1] - least) if end == 0 else (limits[0] + least, ends[1])
+        limits[end] = minimize_scalar(error, bounds=bounds, args=(end,), options={"xatol": least / 50}).x
     low, high = float(rest + limits[0]), float(rest + limits[1])
     before = None if record.u_before is None else min(max(record.u_before, low), high)
     return replace(record, u=np.clip(record.u, low, high), u_before=before), low, high

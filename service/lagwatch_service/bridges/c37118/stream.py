@@ -96,7 +96,7 @@ class Conversation:
             self._held.append(frame)
 
     def _note_status(self, status: int, may_hold: bool) -> None:
-        """The flag of a coming change is lowered once the change is made, which may leave the frames' size as it was."""
+        """The flag of a coming change is lowered once the change is made, which may not alter the frames' size."""
         before, self._status = self._status, status
         self._is_stale = may_hold and bool(before & ~status & _WILL_CHANGE)
         if status & ~before & _OUT_OF_SYNC:
