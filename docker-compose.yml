@@ -61,9 +61,33 @@ services:
     cap_drop: [ALL]
     restart: unless-stopped
 
+  broker:
+    profiles: [mqtt]
+    image: eclipse-mosquitto:2.0
+    ports: ["127.0.0.1:1883:1883"]
+    volumes: [./deploy/mosquitto.conf:/mosquitto/config/mosquitto.conf:ro, broker:/mosquitto/data]
+    networks: [front]
+    restart: unless-stopped
+
+  bridge:
+    profiles: [mqtt]
+    build: .
+    command: [bridge, "mqtt://broker:1883", "${MQTT_TOPICS:-#}", --url, "http://nginx:8080"]
+    environment:
+      LAGWATCH_TOKEN: ${LAGWATCH_TOKEN:-}
+    depends_on: [broker, nginx]
+    healthcheck: {disable: true}
+    networks: [front]
+    init: true
+    read_only: true
+    tmpfs: [/tmp]
+    cap_drop: [ALL]
+    restart: unless-stopped
+
 networks:
   front:
   store: {internal: true}
 
 volumes:
   store:
+  broker:

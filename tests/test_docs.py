@@ -1,9 +1,9 @@
 """Run the examples of the README and of every page under docs/, and follow their links.
 
 Each page runs in an empty folder, against a real service that has no sessions and whose address replaces
-127.0.0.1:8000. Its `python` and `sh` (or `bash`, `shell`) blocks run in order. Python blocks share their names, and
-shell blocks their variables. A curl that gets an HTTP error fails its block. A comment on the line before a block
-changes this:
+127.0.0.1:8000; a free port replaces 4712. Its `python` and `sh` (or `bash`, `shell`) blocks run in order. Python blocks
+share their names, and shell blocks their variables. A curl that gets an HTTP error fails its block. A comment on the
+line before a block changes this:
 
     <!-- not run: the reason -->        the block is left out
     <!-- fails -->                      the block shows an error, and must fail
@@ -21,7 +21,7 @@ from urllib.parse import unquote, urlsplit
 
 import pytest
 
-from harness.servers import Service
+from harness.servers import Service, free_port
 from lagwatch_service.client import Client
 
 ROOT = Path(__file__).parents[1]
@@ -105,10 +105,10 @@ def readers_desk(docs_service, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page.read_text(encoding="utf-8"))], ids=name_of)
 def test_examples_run_as_printed(page, readers_desk):
-    names = {"__name__": "__main__"}
+    names, unit_port = {"__name__": "__main__"}, str(free_port())
     for block in examples(page.read_text(encoding="utf-8")):
         print(f"{name_of(page)}:{block.line}")
-        code = re.sub(r"(127\.0\.0\.1|localhost):8000", readers_desk, block.code)
+        code = re.sub(r"(127\.0\.0\.1|localhost):8000", readers_desk, block.code).replace("4712", unit_port)
         with pytest.raises(Exception, match=r".") if block.fails else nullcontext():
             if block.language == "python":
                 exec(compile("\n" * (block.line - 1) + code, str(page), "exec"), names)

@@ -43,9 +43,8 @@ def test_the_gauges_and_the_example_rules(service, name):
     text = service.http.get("/metrics/sessions", params={"prefix": name}).text
     samples = [sample for family in text_string_to_metric_families(text) for sample in family.samples]
     values = {(each.name, each.labels.pop("session", "")[-4:], *each.labels.values()): each.value for each in samples}
-    print(values)
     assert values["lagwatch_session_gain", "loop"] == pytest.approx(1, abs=0.02)
-    assert values["lagwatch_session_delay_samples", "loop"] == 3
+    assert values["lagwatch_session_delay_lags", "loop"] == 3
     assert values["lagwatch_session_alarms", "grid", "forced"] == 1
     assert name not in service.http.get("/metrics").text
     subprocess.run([need("promtool"), "check", "metrics"], input=text.encode(), check=True)
@@ -61,9 +60,8 @@ def test_the_swing_before_the_iberian_blackout_raises_an_alarm(service, name):
     query = {"y": "AnalyzerL1Frequency", "config": '{"oscillations": {}}'}
     path = measured("pmu/toledo.csv")
     reply = service.http.post(f"/v1/sessions/{name}/file", params=query, content=path.read_bytes()).json()
-    print(path.read_text()[:400], reply["events"])
     alarms = [each for each in reply["events"] if each["type"] == "alarm" and abs(each["frequency_hz"] - 0.21) < 0.03]
-    assert [each for each in alarms if SWING[0] <= 2 * each["sample"] <= SWING[1]]
+    assert [each for each in alarms if 79 <= each["sample"] / 30 <= 83]  # minutes after 11:00
     assert "band_cut" in [warning["code"] for warning in reply["status"]["warnings"]]
 
 

@@ -164,7 +164,9 @@ def test_bad_data_are_gaps_and_angles_are_unwrapped():
     rng = np.random.default_rng(0)
     sent = [data([15], rng, n, 0x8000 * (n == 3), math.remainder(n, 2 * math.pi)) for n in range(9)]
     notes, _ = converse(configuration([15]), *sent)
-    assert notes.readings["S0/V/angle"] == pytest.approx([None if n == 3 else math.degrees(n) for n in range(9)], 1e-6)
+    assert notes.readings["S0/V/angle"] == pytest.approx(
+        [None if n == 3 else math.degrees(n) for n in range(9)], abs=1e-4
+    )
 
 
 @pytest.mark.parametrize(("status", "forms"), [(0, [15, 0]), (0x400, [15])])

@@ -24,4 +24,6 @@ def test_every_flag_has_its_default():
 
 def test_every_metric_is_listed(service):
     served = re.findall(r"^# TYPE (lagwatch_\w+)", service.http.get("/metrics").text, re.MULTILINE)
-    assert set(re.findall(r"`(lagwatch_\w+)`", MANUAL)) == {name for name in served if not name.endswith("_created")}
+    assert set(re.findall(r"^\| `(lagwatch_\w+)` \|", MANUAL, re.MULTILINE)) == {
+        name for name in served if not name.endswith("_created")
+    }

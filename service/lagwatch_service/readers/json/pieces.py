@@ -47,6 +47,8 @@ def holds_columns(value: Any) -> bool:
         return False
     if "u" in value:
         return type(value["u"]) is list
+    if type(value.get("y")) is list:
+        return True
     return 2 * sum(type(field) is list for field in value.values()) > len(value)
 
 

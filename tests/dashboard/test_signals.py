@@ -1,0 +1,26 @@
+"""Picking signals on the dashboard, and a watched grid."""
+
+import numpy as np
+import pytest
+
+from harness.feeds import Watched
+from tests.dashboard.pages import HOSTILE, press
+
+pytestmark = pytest.mark.asyncio(loop_scope="session")
+
+
+async def test_one_picked_signal_is_watched_and_its_name_stays_text(page, service, name):
+    signal, y = f"{name} {HOSTILE}", Watched(0).samples()[1].tolist()
+
+    def send(start, stop):
+        t = (np.arange(start, stop) / 5).tolist()
+        service.http.post("/v1/readings", json=[{"signal": signal, "t": t, "value": y[start:stop]}]).raise_for_status()
+
+    send(0, 1)
+    await page.goto(f"{service.url}/#/start")
+    await press(page, "Pick signals")
+    dialog = page.get_by_role("dialog")
+    await dialog.get_by_label("Search").fill(name)
+    await dialog.get_by_label("Output signal").select_option(signal)
+    await page.screenshot(path="/tmp/x/s0.png")
+    print(await dialog.inner_text())
