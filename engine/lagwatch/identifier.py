@@ -91,7 +91,7 @@ class Identifier:
         """About how much memory this identifier holds."""
         arrays, saved = self._machine.state, self._machine.snapshot.arrays.values()
         meter = self._metered.meter.nbytes if self._metered else 0
-        return sum(int(array.nbytes) for array in arrays) + sum(map(len, saved)) + meter + 16_000
+        return sum(int(array.nbytes) for _, array in arrays.items()) + sum(map(len, saved)) + meter + 16_000
 
     def update(self, u: ArrayLike | None, y: ArrayLike | None) -> list[Event]:
         """Take one sample, or arrays of them, and return the events that they cause. NaN and None are missing values.

@@ -8,7 +8,7 @@ that window; f, that of lag d on lags d+1..d+k; e, that of y on the window; and 
 It keeps the energies B and F of b and f, the reflection coefficients kf and kb, the weight w of b in y, and
 RSS(d, d+k+1). Nothing assumes that a row is the last one shifted, so rows may be skipped, centred or weighted.
 
-Cells of a stage k are independent. They are stored eight to a block, field by field, with the stage's last block
+Cells of a stage k are independent. They are stored a vector to a block, field by field, with the stage's last block
 first: a cell needs its neighbour d+1, which is then already in a register. The cells that pad a block behave as lags
 whose input is zero, and their RSS is infinite.
 """
@@ -18,8 +18,8 @@ import math
 import numpy as np
 
 from ..runtime.fields import Array, Floats, RunFields, State, UnsavedFields
-from ..runtime.jit import entry, inner
-from ..runtime.lanes import LANES, aligned, fma, fnma, load, minimum, padded, shift, smallest, splat, store
+from ..runtime.jit import entry, inlined, inner
+from ..runtime.lanes import LANES, LINE, aligned, fma, fnma, load, minimum, padded, shift, smallest, splat, store
 from .fit import Moments
 
 BLOCK = 6 * LANES
@@ -39,8 +39,8 @@ class Unsaved(UnsavedFields):
 
 @inner
 def blocks_in(lags: int, stage: int) -> int:
-    """The number of blocks in a stage."""
-    return (lags - stage + LANES - 1) // LANES
+    """The number of blocks in a stage. It fills whole cache lines, so that rounding doesn't depend on LANES."""
+    return (lags - stage + LINE - 1) // LINE * (LINE // LANES)
 
 
 @inner
@@ -55,8 +55,16 @@ def pass_row(s: State, y: float, learn: bool) -> tuple[float, float]:
 
     Unless `learn` is set, no cell changes.
     """
+    forgetting = s.settings[0].forgetting
+    if learn and forgetting == 1:  # the usual case gets a loop of its own, without three products and a branch
+        return _pass_row(s, y, True, 1.0)
+    return _pass_row(s, y, learn, forgetting)
+
+
+@inlined
+def _pass_row(s: State, y: float, learn: bool, forgetting: float) -> tuple[float, float]:
     lags, cells, work = s.settings[0].lags, s.cells, s.work
-    keep, zero, one = splat(s.settings[0].forgetting), splat(0.0), splat(1.0)
+    keep, zero, one = splat(forgetting), splat(0.0), splat(1.0)
     for block in range(blocks_in(lags, 0)):
         x, at = load(s.row, block * LANES), 4 * LANES * block
         store(work, at, x)
@@ -96,7 +104,7 @@ def pass_row(s: State, y: float, learn: bool) -> tuple[float, float]:
         if learn:
             s.least_rss[stage] = smallest(least)
     if learn:
-        s.variables[0].y_energy = s.settings[0].forgetting * s.variables[0].y_energy + y * y
+        s.variables[0].y_energy = forgetting * s.variables[0].y_energy + y * y
     return work[2 * LANES], work[3 * LANES]
 
 

@@ -27,17 +27,15 @@ def _width(lags: int) -> int:
 
 @cache
 def _triangle(lags: int) -> NDArray[np.bool_]:
-    """The part of the padded matrix that is saved."""
-    mask = np.tri(padded(_width(lags)), dtype=bool)
-    mask[_width(lags) :] = False
-    return mask
+    """Which stored values lie in the lower triangle. It is stored row by row, each padded to whole vectors."""
+    return np.concatenate([np.arange(-(-length // LANES) * LANES) < length for length in range(1, _width(lags) + 1)])
 
 
 class Run(RunFields):
     # The weighted mean of the rows, or zeros without an offset.
     mean = Array(lambda config: aligned(padded(_width(config.max_length))), lambda s: slice(_width(len(s.least_rss))))
-    # The sum of the centred rows' outer products. Only its lower triangle is kept up.
-    scatter = Array(lambda config: aligned(*_triangle(config.max_length).shape), lambda s: _triangle(len(s.least_rss)))
+    # The sum of the centred rows' outer products. Only its lower triangle is kept.
+    scatter = Array(lambda config: aligned(len(_triangle(config.max_length))), lambda s: _triangle(len(s.least_rss)))
     rows = 0  # rows that this run has fitted
     pending_count = Index(most=lambda s: 0)  # those that are still in `pending`. A snapshot has none
     decay_sum = 0.0  # the sum of the weights that forgetting has left the rows
@@ -92,7 +90,7 @@ def keep(s: State, weight: float) -> None:
 @inner
 def _fold(scatter: Floats, pending: Floats, count: int, forgetting: float) -> None:
     """Add the first `count` pending rows to the lower triangle, in one pass over it."""
-    width, decay = len(scatter), 1.0
+    width, decay = pending.shape[1], 1.0
     for row in range(PENDING_ROWS - 1, -1, -1):
         factor = math.sqrt(decay) if row < count else 0.0
         if factor != 1:
@@ -100,29 +98,35 @@ def _fold(scatter: Floats, pending: Floats, count: int, forgetting: float) -> No
                 pending[row, column] *= factor
         if row < count:
             decay *= forgetting
-    for i in range(width):
+    at = i = 0
+    while at < len(scatter):
         for j in range(0, i + 1, LANES):
-            total = splat(decay) * load(scatter, i * width + j)
+            total = splat(decay) * load(scatter, at)
             for row in range(PENDING_ROWS):
                 total = fma(splat(pending[row, i]), load(pending, row * width + j), total)
-            store(scatter, i * width + j, total)
+            store(scatter, at, total)
+            at += LANES
+        i += 1
 
 
 @entry
-def _settle(scatter: Floats, pending: Floats, count: int, forgetting: float) -> None:
-    """Fold in the pending rows, which are spoiled by it, and mirror the lower triangle."""
+def _settle(scatter: Floats, pending: Floats, count: int, forgetting: float, matrix: Floats) -> None:
+    """Fold in the pending rows, which are spoiled by it, and write out the whole matrix."""
     if count:
         _fold(scatter, pending, count, forgetting)
-    for i in range(len(scatter)):
-        for j in range(i):
-            scatter[j, i] = scatter[i, j]
+    at = i = 0
+    while at < len(scatter):
+        for j in range(i + 1):
+            matrix[i, j] = matrix[j, i] = scatter[at + j]
+        at += (i // LANES + 1) * LANES
+        i += 1
 
 
 def settle(state: State, *, copy: bool = False) -> Moments:
-    """The scatter matrix with the pending rows in it. Unless `copy` is set, that is the state's own."""
-    c, v = state.settings[0], state.variables[0]
-    matrix, pending = (state.scatter.copy(), state.pending.copy()) if copy else (state.scatter, state.pending)
-    _settle(matrix, pending, v["pending_count"], c["forgetting"])
+    """The scatter matrix with the pending rows in it. Unless `copy` is set, they are folded into the state's too."""
+    c, v, width = state.settings[0], state.variables[0], state.pending.shape[1]
+    triangle, pending = (state.scatter.copy(), state.pending.copy()) if copy else (state.scatter, state.pending)
+    _settle(triangle, pending, v["pending_count"], c["forgetting"], matrix := aligned(width, width))
     if not copy:
         v["pending_count"] = 0
     lags, scale = int(c["lags"]), float(v["decay_sum"] / v["decay_squares"]) if v["rows"] else 1.0
@@ -138,6 +142,6 @@ def set_first_lag(state: State, lag: int) -> None:
 def unpack(data: bytes, lags: int) -> Floats:
     """The whole of a saved scatter matrix."""
     width = _width(lags)
-    matrix, triangle = np.empty((width, width)), _triangle(lags)[:width, :width]
+    matrix, triangle = np.empty((width, width)), np.tri(width, dtype=bool)
     matrix[triangle] = matrix.T[triangle] = np.frombuffer(data, "<f8")
     return matrix

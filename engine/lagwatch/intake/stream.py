@@ -20,8 +20,8 @@ class Stream(StreamFields):
 
 
 class Unsaved(UnsavedFields):
-    # Entries (u, y). There is room for `journal_cap` samples with a gap after each.
-    journal = Array(lambda config: np.empty((4 * longest_refresh_gap(config) + 8, 2)))
+    # Entries (u, y). At first there is room for the usual stretch between two refreshes.
+    journal = Array(lambda config: np.empty((longest_refresh_gap(config) + 8, 2)))
     journal_size = Array(lambda config: np.zeros(2, np.int64))  # entries, and how many of them are samples
 
 
@@ -48,6 +48,14 @@ def note(s: State, u: float, y: float, count: int) -> None:
     s.journal[size, 0], s.journal[size, 1] = u, y
     s.journal_size[0] += 1
     s.journal_size[1] += u != GAP
+
+
+def extend_journal(state: State) -> bool:
+    """Make room for `journal_cap` samples with a gap after each. Tell whether there was less before."""
+    journal, most = state.journal, 2 * int(state.settings[0]["journal_cap"]) + 8
+    if len(journal) < most:
+        state.replace("journal", np.concatenate((journal, np.empty((most - len(journal), 2)))))
+    return len(journal) < most
 
 
 def empty_journal(state: State) -> None:

@@ -20,7 +20,7 @@ from ..runtime import codec
 from ..runtime.fields import Floats, State
 from .loop import advance
 from .refresh import refresh
-from .rows import ALARM, DONE
+from .rows import ALARM, DONE, JOURNAL_FULL
 from .state import duplicate, lasting_part, new_state, restart
 
 NO_TRACE = np.empty((0, 3))
@@ -70,7 +70,8 @@ class FixedBlockIdentifier:
         events: list[Event] = []
         index, reason = advance(self.state, samples, 0, trace)
         while reason != DONE:
-            events += self._pause(alarm=reason == ALARM)
+            if not (reason == JOURNAL_FULL and stream.extend_journal(self.state)):
+                events += self._pause(alarm=reason == ALARM)
             index, reason = advance(self.state, samples, index, trace)
         return events
 

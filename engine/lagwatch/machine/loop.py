@@ -7,7 +7,7 @@ from ..intake import blocks, gate, past, recent, stream
 from ..runtime.fields import Floats, Record, State, StreamFields
 from ..runtime.jit import entry, inner
 from ..runtime.settings import STEADY
-from .rows import DONE, REFRESH, add_row
+from .rows import DONE, JOURNAL_FULL, REFRESH, add_row
 
 
 class Stream(StreamFields):
@@ -53,8 +53,10 @@ def advance(s: State, samples: Floats, index: int, trace: Floats) -> tuple[int, 
         elif v.held_count and not stopped and gate.lets_through(s):
             u, y = gate.release(s)
         else:
-            if s.journal_size[1] >= c.journal_cap or s.journal_size[0] == len(s.journal):
+            if s.journal_size[1] >= c.journal_cap:
                 return index, REFRESH
+            if s.journal_size[0] == len(s.journal):
+                return index, JOURNAL_FULL
             if index and len(trace):
                 trace[index - 1, 0], trace[index - 1, 1], trace[index - 1, 2] = v.d, v.m, v.snr_db
             if index == len(samples):

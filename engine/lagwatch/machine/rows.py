@@ -8,8 +8,8 @@ from ..runtime.fields import P, State
 from ..runtime.jit import inner
 from . import history
 
-DONE, REFRESH, ALARM = range(3)
-"""What the loop must do after a row: go on, or stop for one of two reasons."""
+DONE, REFRESH, ALARM, JOURNAL_FULL = range(4)
+"""What the loop must do: go on, or stop for one of three reasons."""
 
 _LOUD = 1e3
 """A row with this many times the energy of all before it outgrows the lattice's ridge, and forces a rebuild."""

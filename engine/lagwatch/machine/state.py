@@ -1,6 +1,5 @@
 """One identifier's state, put together from the fields that the parts declare. See `runtime.fields`."""
 
-from collections import namedtuple
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,7 @@ from ..config import Config
 from ..core import criterion, lattice, scatter, whitening
 from ..guards import control, drift, linearity, schedule, spikes, verdicts, watch
 from ..intake import blocks, frozen, gate, outliers, past, recent, stream
+from ..runtime.bundle import Bundle
 from ..runtime.codec import Snapshot
 from ..runtime.fields import Array, Index, RunFields, State, StreamFields, UnsavedFields
 from ..runtime.lanes import aligned
@@ -33,15 +33,11 @@ _SAVED_ARRAYS = _declared(StreamFields, RunFields)[1]
 _STARTS = {name: 0 if isinstance(field, Index) else field for name, field in _SCALARS.items()}
 _VARIABLES = as_record(_STARTS)
 
-Arrays = namedtuple("Arrays", ["settings", "variables", *_ARRAYS])  # type: ignore[misc]
-"""The class of a `State`. Numba's disk cache finds it by this name."""
-
 
 def new_state(config: Config) -> State:
     """The state before the first sample."""
-    state: State = Arrays._make(
-        [compiled_settings(config), _VARIABLES.copy(), *(one.start(config) for one in _ARRAYS.values())]
-    )
+    arrays = {name: one.start(config) for name, one in _ARRAYS.items()}
+    state: State = Bundle({"settings": compiled_settings(config), "variables": _VARIABLES.copy(), **arrays})
     state.variables[0]["block_size"] = config.least_block
     if config.start == "zero":
         past.start_from_zeros(state)
@@ -71,10 +67,10 @@ def _reset(state: State, config: Config, scalars: dict[str, Any], arrays: dict[s
 
 def duplicate(state: State) -> State:
     """An independent copy, whose floats are aligned as the kernels like them."""
-    twin = [aligned(*one.shape) if one.dtype == np.float64 else np.empty_like(one) for one in state]
-    for target, source in zip(twin, state, strict=True):
-        target[...] = source
-    return Arrays._make(twin)
+    twin = {name: aligned(*one.shape) if one.dtype == np.float64 else np.empty_like(one) for name, one in state.items()}
+    for name, source in state.items():
+        twin[name][...] = source
+    return Bundle(twin)
 
 
 def lasting_part(state: State) -> tuple[dict[str, Any], dict[str, bytes]]:

@@ -25,7 +25,7 @@ from ..config import MAX_AR_ORDER, Config
 
 Floats = NDArray[np.float64]
 State: TypeAlias = Any
-"""The named tuple of one identifier's arrays. Its class is put together from the parts' declarations."""
+"""The `Bundle` of one identifier's arrays. It is put together from the parts' declarations."""
 Record: TypeAlias = Any
 """The record of a state's variables, or of its settings. A kernel that takes only these compiles faster."""
 

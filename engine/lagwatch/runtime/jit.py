@@ -33,6 +33,15 @@ def entry(function: Callable[_P, _R]) -> Callable[_P, _R]:
         return cast(Callable[_P, _R], numba.njit(**_OPTIONS)(function))
 
 
-def inner(function: Callable[_P, _R]) -> Callable[_P, _R]:
+def inner(function: Callable[_P, _R], **options: bool) -> Callable[_P, _R]:
     """Compile a kernel that only other kernels call. Calling it from Python would crash."""
-    return cast(Callable[_P, _R], numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    kernel = numba.njit(no_cpython_wrapper=True, **_OPTIONS, **options)(function)
+    # Numba would compile it once more for each constant that it is called with.
+    typed = kernel.get_call_template
+    kernel.get_call_template = lambda arguments, named: typed(tuple(map(numba.types.unliteral, arguments)), named)
+    return cast(Callable[_P, _R], kernel)
+
+
+def inlined(function: Callable[_P, _R]) -> Callable[_P, _R]:
+    """Like `inner`, with a copy at each call, which LLVM simplifies for that call's constants."""
+    return inner(function, forceinline=True)

@@ -1,7 +1,7 @@
-"""A vector of eight doubles for kernels.
+"""A vector of doubles for kernels.
 
 The lattice's loops are short and shift by one cell, which defeats LLVM's own vectoriser. With this type they are
-written as vector code, and LLVM maps it to whatever the processor has: one AVX-512 register, two of AVX2, four of NEON.
+written as vector code, and LLVM maps it to whatever the processor has.
 `load` and `store` index an array's memory as if it were flat, and check no bounds.
 """
 
@@ -11,14 +11,18 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba import types
+from llvmlite import binding, ir
+from numba import config, types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
 from .fields import Floats
 
-LANES = 8
+_FEATURES = binding.get_host_cpu_features().flatten() if config.CPU_FEATURES is None else config.CPU_FEATURES
+LANES = 8 if "+avx512f" in _FEATURES else 4
+"""As many as fill one x86 register. With eight under AVX2, the lattice's loop runs out of registers."""
+LINE = 8
+"""The doubles in a cache line."""
 
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _INDEX = ir.IntType(32)
@@ -39,14 +43,14 @@ _lanes = _LanesType()
 
 
 def padded(count: int) -> int:
-    """Round up to a whole number of vectors."""
-    return -(-count // LANES) * LANES
+    """Round up to a whole number of cache lines, and so of vectors."""
+    return -(-count // LINE) * LINE
 
 
 def aligned(*shape: int) -> Floats:
     """Zeros that start on a cache line, so that no vector straddles two."""
     size = math.prod(shape)
-    memory = np.zeros(size + LANES)
+    memory = np.zeros(size + LINE)
     skip = -memory.ctypes.data % 64 // 8
     return memory[skip : skip + size].reshape(shape)
 
@@ -80,7 +84,7 @@ def _minimum(builder: Any, new: Any, old: Any) -> Any:
 
 
 def _smallest(builder: Any, vector: Any) -> Any:
-    for step in (4, 2, 1):
+    for step in (4, 2, 1)[LANES < 8 :]:
         vector = _minimum(builder, _shuffle(builder, vector, vector, [lane ^ step for lane in range(LANES)]), vector)
     return builder.extract_element(vector, _INDEX(0))
 
@@ -96,7 +100,7 @@ minimum = _operation(_lanes, (_lanes,) * 2, _minimum)
 smallest = _operation(types.float64, (_lanes,), _smallest)
 """smallest(a): the least of the lanes."""
 shift = _operation(_lanes, (_lanes,) * 2, lambda builder, a, b: _shuffle(builder, a, b, list(range(1, LANES + 1))))
-"""shift(a, b): lanes 1 to 7 of a, then lane 0 of b."""
+"""shift(a, b): all lanes of a but the first, then lane 0 of b."""
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:

@@ -32,7 +32,7 @@ def _rows_for(effective: int, config: Config) -> int:
 
 @cache
 def _record_type(*fields: tuple[str, bool]) -> np.dtype[Any]:
-    """The type of a record of (name, is a float). Numba recognises it by its identity, so all states must share one."""
+    """The type of a record of (name, is a float). All states share one, which takes less memory and time."""
     return np.dtype([(name, "f8" if is_float else "i8") for name, is_float in fields])
 
 
