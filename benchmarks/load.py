@@ -16,13 +16,14 @@ _PING, _MASKED_PONG = 0x89, 0x8A
 
 
 def request(method: str, path: str, body: bytes = b"", kind: bytes = b"application/json") -> bytes:
-    """Write a request for a path under /v1/sessions/."""
+    """Write a request for a path under /v1/sessions/, or for a whole path that begins with a slash."""
     headers = b"Content-Type: %b\r\nContent-Length: %d\r\n" % (kind, len(body)) if body else b""
     return _head(method, path, headers) + body
 
 
 def _head(method: str, path: str, headers: bytes) -> bytes:
-    return b"%b /v1/sessions/%b HTTP/1.1\r\nHost: 127.0.0.1\r\n%b\r\n" % (method.encode(), path.encode(), headers)
+    path = path if path.startswith("/") else f"/v1/sessions/{path}"
+    return b"%b %b HTTP/1.1\r\nHost: 127.0.0.1\r\n%b\r\n" % (method.encode(), path.encode(), headers)
 
 
 class _Client(asyncio.Protocol):

@@ -10,6 +10,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
+import psutil
 import uvloop
 from scipy.signal import lfilter
 
@@ -115,6 +116,18 @@ class Sensor:
         rows = (b"%b,%b,%d\n" % row for row in zip(*self._take(count), strict=True))
         return request("POST", self._path, b"u,y,seq\n" + b"".join(rows), b"text/csv")
 
+    def bind(self, service: Service) -> "Sensor":
+        """Bind the session, whose period is 1, to signals of its own."""
+        binding = {"u": f"{self.session}.OP", "y": f"{self.session}.PV"}
+        service.http.put(f"/v1/sessions/{self.session}/signals", json=binding).raise_for_status()
+        return self
+
+    def readings(self) -> bytes:
+        """One sample as two readings, for `together`."""
+        (u,), (y,), (t,) = self._take(1)
+        form, name = b'{"signal":"%b.%b","t":%d.0,"value":%b}', self.session.encode()
+        return form % (name, b"OP", t, u) + b"," + form % (name, b"PV", t, y)
+
     def poll(self) -> bytes:
         """A request for the status."""
         return request("GET", self.session)
@@ -123,6 +136,17 @@ class Sensor:
 FORMS = {"JSON columns": Sensor.columns, "JSON objects": Sensor.objects, "CSV": Sensor.csv}
 
 
-def fleet(service: Service, count: int) -> list[Sensor]:
+def together(sensors: Sequence[Sensor]) -> bytes:
+    """One request with the next sample of each bound sensor."""
+    return request("POST", "/v1/readings", b"[%b]" % b",".join(each.readings() for each in sensors))
+
+
+def processor_seconds(*processes: psutil.Process) -> Any:
+    """The time that each process has used."""
+    return np.array([sum(process.cpu_times()[:2]) for process in processes])
+
+
+def fleet(service: Service, count: int, prefix: str = "s", **config: Any) -> list[Sensor]:
     """Default sessions with data of their own, aged 2,000 to 4,000 samples so that their refreshes are spread out."""
-    return [Sensor(f"s{n}", 1000 * n).create(service, 2000 + 2048 * n // count) for n in range(count)]
+    sensors = (Sensor(f"{prefix}{n}", 1000 * (n % 300)) for n in range(count))
+    return [each.create(service, 2000 + 2048 * n // count, **config) for n, each in enumerate(sensors)]

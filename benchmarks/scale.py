@@ -2,6 +2,8 @@
 
 import asyncio
 import resource
+import subprocess
+import sys
 import time
 from tempfile import TemporaryDirectory
 
@@ -9,7 +11,7 @@ import numpy as np
 import psutil
 from redis import Redis
 
-from harness.servers import Service
+from harness.servers import Service, clean_environment
 from lagwatch import Identifier
 from lagwatch_service.settings import MIB, Settings
 from lagwatch_service.store import keys
@@ -122,7 +124,7 @@ async def push() -> None:
 
 
 def start() -> None:
-    """From the command until /readyz answers. The first start compiles the kernels."""
+    """From the command until its first answer. The first start compiles the kernels."""
     seconds = []
     with TemporaryDirectory() as folder, TemporaryDirectory() as kernels:
         for _ in range(4):
@@ -130,5 +132,13 @@ def start() -> None:
             with Service(folder, env={"NUMBA_CACHE_DIR": kernels}) as service:
                 service.http.get("/readyz").raise_for_status()
                 seconds.append(time.perf_counter() - began)
-    rows = [("First", seconds[0]), ("Later, median of 3", float(np.median(seconds[1:])))]
-    table("Time to ready", ["Start", "Seconds"], rows)
+    rows = [("The service is ready", seconds[0], float(np.median(seconds[1:])))]
+    with TemporaryDirectory() as folder:
+        lagwatch, seconds = [sys.executable, "-m", "lagwatch_service"], []
+        subprocess.run([*lagwatch, "simulate", "-o", "plant.csv"], cwd=folder, check=True, capture_output=True)
+        for _ in range(4):
+            began, variables = time.perf_counter(), clean_environment(NUMBA_CACHE_DIR=folder)
+            subprocess.check_output([*lagwatch, "identify", "plant.csv"], cwd=folder, env=variables)
+            seconds.append(time.perf_counter() - began)
+    rows.append(("`identify` answers", seconds[0], float(np.median(seconds[1:]))))
+    table("Seconds from the command", ["Until", "The first time", "Later, median of 3"], rows)

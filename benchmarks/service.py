@@ -7,7 +7,6 @@ import asyncio
 import time
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 import psutil
@@ -18,8 +17,9 @@ from lagwatch_service.settings import Settings
 
 from .common import main, table
 from .load import Http, connections, latencies_during, request, saturate, timed
-from .rig import FORMS, Sensor, bare_beside, fleet, milliseconds, part, serving, signals
+from .rig import FORMS, Sensor, bare_beside, fleet, milliseconds, part, processor_seconds, serving, signals
 from .scale import memory, misses, push, start, stored
+from .site import many, site
 
 _SYNCS = ("always", "everysec")
 _SESSIONS = 100
@@ -54,7 +54,7 @@ async def batches() -> None:
                         raise RuntimeError("the service and the library disagree")
                     rows.append((form, sync, *_ratio(ours, theirs)))
     header = ["Body", "`--fsync`", "Over HTTP", "Engine alone", "Ratio", "Middle half of rounds"]
-    table("Samples a second in batches of 1,000 (target: 0.7)", header, rows)
+    table("Samples a second in batches of 1,000 (target: 0.8)", header, rows)
 
 
 async def _contest(*sides: tuple[Sequence[Http], Sequence[Callable[[], bytes]]]) -> list[str]:
@@ -78,7 +78,7 @@ async def requests() -> None:
                 store.set(f"bare:status:{each.session}", service.http.get(f"/v1/sessions/{each.session}").content)
             async with connections(service.port, _SESSIONS) as ours, connections(port, _SESSIONS) as bare:
                 singles = (ours, [each.single for each in sensors]), (bare, [each.single for each in twins])
-                rows.append(("Single samples", sync, *await _contest(*singles), 0.5))
+                rows.append(("Single samples", sync, *await _contest(*singles), 0.75))
                 if sync == _SYNCS[0]:  # a read syncs nothing
                     rows.append(("Polls", sync, *await _contest((ours, polls), (bare, polls)), 0.7))
                     rows.append(("Polls, one client", sync, *await _contest((ours[:1], polls), (bare[:1], polls)), 0.7))
@@ -108,10 +108,6 @@ async def fairness() -> None:
     table("Milliseconds for another session's status (target: 50 at the 99th percentile)", header, rows)
 
 
-def _cpu(*processes: psutil.Process) -> Any:
-    return np.array([sum(process.cpu_times()[:2]) for process in processes])
-
-
 @part
 async def sizing() -> None:
     """Processor time of a saturated worker and its store, and the streams that one core could carry at that cost."""
@@ -122,9 +118,9 @@ async def sizing() -> None:
         async with connections(service.port, _SESSIONS) as clients:
             for size in sizes * _ROUNDS:
                 sources = [each.single if size == 1 else partial(each.columns, size) for each in sensors]
-                before = _cpu(*processes)
+                before = processor_seconds(*processes)
                 counts[size] += (await saturate(clients, sources, _ROUND_SECONDS))[0]
-                spent[size] += _cpu(*processes) - before
+                spent[size] += processor_seconds(*processes) - before
     rows = []
     for rate, size in ((30, 1), (60, 1), (30, 30), (60, 60)):
         worker, store = spent[size] / counts[size]
@@ -137,4 +133,4 @@ async def sizing() -> None:
 if __name__ == "__main__":
     warm_up()
     with threadpool_limits(1):
-        main(__doc__, batches, requests, fairness, sizing, memory, stored, misses, push, start)
+        main(__doc__, batches, requests, fairness, sizing, many, site, memory, stored, misses, push, start)

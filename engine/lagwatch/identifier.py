@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from pydantic_core import to_json
 
 from .config import Config
 from .errors import SampleError
@@ -20,6 +21,7 @@ from .machine.state import restore
 from .oscillations.results import Spectrum
 from .results import Event, Model, Status, Trace
 from .runtime import codec
+from .runtime.jit import collector_paused
 
 if TYPE_CHECKING:
     from .oscillations.meter import Meter
@@ -91,7 +93,7 @@ class Identifier:
         """About how much memory this identifier holds."""
         arrays, saved = self._machine.state, self._machine.snapshot.arrays.values()
         meter = self._metered.meter.nbytes if self._metered else 0
-        return sum(int(array.nbytes) for _, array in arrays.items()) + sum(map(len, saved)) + meter + 16_000
+        return int(arrays.nbytes) + sum(map(len, saved)) + meter + 16_000
 
     def update(self, u: ArrayLike | None, y: ArrayLike | None) -> list[Event]:
         """Take one sample, or arrays of them, and return the events that they cause. NaN and None are missing values.
@@ -129,6 +131,10 @@ class Identifier:
     def status(self) -> Status:
         """Where the identifier stands after the latest sample."""
         return (self._metered or self._machine).status()
+
+    def status_json(self) -> bytes:
+        """The status as JSON, which is quicker than making it and then writing it."""
+        return to_json(self._metered.status()) if self._metered else self._machine.status_json()
 
     def history(self) -> Trace:
         """The estimates over this run, thinned evenly to at most 513 points, of which the last is the latest."""
@@ -183,7 +189,8 @@ class Identifier:
 
 def warm_up() -> None:
     """Compile the kernels, or load them from the disk cache, so that no later call waits for that."""
-    plant = Identifier(Config(max_length=2))
-    u = np.sin(np.arange(80.0) ** 2)
-    plant.update(u, u)
-    plant.model()
+    with collector_paused():
+        plant = Identifier(Config(max_length=2))
+        u = np.sin(np.arange(80.0) ** 2)
+        plant.update(u, u)
+        plant.model()

@@ -1,6 +1,8 @@
 """The library's surface: settings, samples, status and the saved state."""
 
 import doctest
+import json
+import pickle
 import struct
 import subprocess
 import sys
@@ -128,3 +130,14 @@ def test_a_state_saved_in_format_1_opens_and_goes_on():
     u, y = stream()
     assert plant.update(u[1000:], y[1000:]) == []
     assert plant.model().taps == pytest.approx([0, 0, 1, 0.5, 0, 0, 0, 0], abs=0.01)
+
+
+@pytest.mark.parametrize("settings", [{}, {"decimate": "auto", "sample_period": 2}, {"noise_variance": 1e-9}])
+def test_the_quick_json_is_the_status_and_a_pickled_copy_is_its_own(rng, settings):
+    plant, u = Identifier({"max_length": 8} | settings), rng.normal(size=600)
+    for part in np.split(np.column_stack((u, np.roll(u, 2) + 0.01 * rng.normal(size=600))), 30):
+        twin, before = plant, plant.status()
+        plant = pickle.loads(pickle.dumps(plant))
+        plant.update(*part.T)
+        assert json.loads(plant.status_json()) == plant.status().model_dump(mode="json")
+        assert twin.status() == before

@@ -5,13 +5,14 @@ is weighed by its evidence, and the weights are summed by first lag.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
 from ..config import Config
 from ..intake.frozen import is_stale
-from ..results import Delay, Estimate
-from ..runtime.fields import Floats, State
+from ..results import Estimate
+from ..runtime.fields import Floats, Reader, State
 from ..runtime.jit import entry
 from .lattice import BLOCK, RSS, blocks_in, cell_at
 
@@ -24,6 +25,7 @@ _PRIOR_TAPS = 8
 _RISEN, _STRAY_SHARE, _STRAY_LAGS = 0.1, 0.05, 2
 """The response has risen at the first share of its peak. What comes over so many lags before that rise begins, and
 stays under the second share, is stray."""
+_REPORTED = Reader("d m snr_db error_bound error_floor signal_power noise_variance effective_rows block_size")
 
 
 @entry
@@ -78,14 +80,14 @@ def _find_delay(s: State, posterior: Floats, earliest: int) -> tuple[int, float,
     return mode, posterior[mode] / total, low, high
 
 
-def _delay(state: State) -> tuple[int, float, int, int]:
+def _delay(state: State, block: int) -> tuple[int, float, int, int]:
     """The delay, passing over a stray tap far ahead of the response.
 
     Averaging into blocks, or holding a stale y, makes small errors that repeat, and so don't average away as noise
     does. Given rows enough, some early tap will explain a part of them.
     """
     v, found = state.variables[0], _find_delay(state, state.work, 0)
-    if v["block_size"] == 1 and not is_stale(v):
+    if block == 1 and not is_stale(v):
         return found
     taps = state.taps[: v["m"]]
     steps = np.abs(np.cumsum(taps))
@@ -97,21 +99,31 @@ def _delay(state: State) -> tuple[int, float, int, int]:
     return found
 
 
-def estimate_of(state: State, config: Config) -> Estimate:
+def estimate_fields(state: State, config: Config) -> dict[str, Any]:
     """The estimate of a state that has one. Its relative entropy is (27), with the trace taken as N and not as 1."""
-    v = state.variables[0]
-    seconds = config.seconds_in(int(v["block_size"]))
-    lag, probability, low, high = _delay(state)
-    bound, noise = float(v["error_bound"]), float(v["noise_variance"])
-    return Estimate(
-        d=int(v["d"]),
-        m=int(v["m"]),
-        snr_db=float(v["snr_db"]),
-        error_bound=bound,
-        error_floor=float(v["error_floor"]),
-        signal_power=float(v["signal_power"]),
-        noise_variance=noise,
-        relative_entropy=min(float(v["effective_rows"]) * bound / (2 * noise), 1e300),
-        delay=Delay(lag=lag, seconds=seconds and lag * seconds, probability=probability, low=low, high=high),
-        block=int(v["block_size"]) if config.decimate == "auto" else None,
-    )
+    d, m, snr_db, bound, floor, power, noise, rows, block = _REPORTED(state.variables)
+    seconds = config.seconds_in(block)
+    lag, probability, low, high = _delay(state, block)
+    fields = {
+        "d": d,
+        "m": m,
+        "snr_db": snr_db,
+        "error_bound": bound,
+        "error_floor": floor,
+        "signal_power": power,
+        "noise_variance": noise,
+        "relative_entropy": min(rows * bound / (2 * noise), 1e300),
+        "delay": {
+            "lag": lag,
+            "seconds": seconds and lag * seconds,
+            "probability": probability,
+            "low": low,
+            "high": high,
+        },
+    }
+    return fields | {"block": block} if config.decimate == "auto" else fields
+
+
+def estimate_of(state: State, config: Config) -> Estimate:
+    """The same as a record."""
+    return Estimate(**estimate_fields(state, config))

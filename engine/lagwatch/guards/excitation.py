@@ -70,18 +70,22 @@ def no_response(evidence: Evidence) -> StatusWarning | None:
     )
 
 
+def _tones(plain: Fit) -> tuple[Floats, Floats, int]:
+    """The input's powers, rising, with their directions, and how many of the last are tones over a flat floor."""
+    powers, directions = np.linalg.eigh(plain.gram / plain.level)
+    floor = float(np.median(powers))
+    tones, above = int(np.sum(powers > _TONE * floor)), int(np.sum(powers > _ABOVE_FLOOR * floor))
+    return powers, directions, above * (len(powers) >= _FEWEST_LAGS and above <= min(_MOST_DIRECTIONS, max(tones, 2)))
+
+
 def _is_few_tones(plain: Fit) -> bool:
     """Whether the input is up to four sines over a flat floor, and the floor may be only the sensor's noise.
 
     It may if it is a mere trace, or if y doesn't answer it. Steps and low-pass noise have no such floor.
     """
-    if len(plain.gram) < _FEWEST_LAGS:
-        return False
-    powers, directions = np.linalg.eigh(plain.gram / plain.level)
-    floor = float(np.median(powers))
-    tones, above = int(np.sum(powers > _TONE * floor)), int(np.sum(powers > _ABOVE_FLOOR * floor))
+    powers, directions, above = _tones(plain)
     share = powers[len(powers) - above :].sum() / len(powers)
-    if not 0 < above <= min(_MOST_DIRECTIONS, max(tones, 2)) or share < _TONES_SHARE:
+    if share < _TONES_SHARE:
         return False
     if share > _TRACE_SHARE and powers[-1] < _ONE_DIRECTION * len(powers):
         return True
@@ -101,6 +105,9 @@ def _hides_the_gain(evidence: Evidence) -> bool:
     variance = plain.level * float(np.sum(plain.root.sum(axis=1) ** 2)) * moments.spare / moments.rows
     if variance < _LITTLE_SLOW_POWER * moments.lags:
         return False
+    powers, _, tones = _tones(plain)
+    if tones and variance * powers[:-tones].mean() < _LITTLE_SLOW_POWER * moments.lags:
+        return False  # a tone on top of a rich input takes nothing away from it
     if 2 * evidence.variables["m"] > moments.lags and 2 * abs(gain) > abs(evidence.peak):
         return True
     witness = evidence.witnesses.slope_fit

@@ -21,6 +21,8 @@ _FEW_STEPS, _RESTLESS = 3, -0.1
 means miss a part of its effect. That error comes and goes with u, and is allowed for."""
 _MERE_NOISE = 0.2
 """Moves under this share of a step are noise on it."""
+_TONE = 30
+"""A frequency with this many times the median power of all slower ones is a tone. Noise reaches about 10."""
 _EDGE_BLOCKS = 2
 """Averaging smears a response of any length over up to this many more blocks."""
 _CLEAR_SLOPE = 0.7
@@ -60,9 +62,17 @@ def _moves(u: Floats) -> tuple[float, bool]:
     return largest, bool(are_few and neighbour_correlation(moves) > _RESTLESS)
 
 
+def _has_quick_tone(u: Floats, lags: int) -> bool:
+    """Whether a tone repeats within the lags. Blocks miss its phase, and far lags then make up for that."""
+    power = np.abs(np.fft.rfft(np.nan_to_num(u - np.nanmean(u)))) ** 2 if not np.isnan(u).all() else np.zeros(len(u))
+    slowest = len(u) // lags
+    peak = slowest + int(power[slowest:].argmax())
+    return bool(power[peak] > _TONE * np.median(power[1:peak]))
+
+
 def _scout(scale: Scale, *, is_step_test: bool) -> Scout | None:
     lags = _lags_for(scale)
-    if lags < _FEWEST_LAGS:
+    if lags < _FEWEST_LAGS or _has_quick_tone(scale.u, lags):
         return None
     table = complete_rows(lagged(scale.u, lags), scale.y[lags - 1 :])
     if len(table) < (_BLOCKS_PER_LAG - 1) * lags:

@@ -22,7 +22,7 @@ _WINDOW_MARGINS, _UNWHITENED_MARGINS = (2.0, 0.0), (4.0, 1.0)
 """Deviations of noise that the end must exceed: at most refreshes, and when the criterion holds. Early on a false
 warning is the harm, and at the stop a false `converged` is."""
 _LEAST_TAIL = 0.1
-"""The scouts aren't asked where the taps leave under this share of what `epsilon` allows. Tones can mislead them."""
+"""The scouts aren't asked where the taps leave under this share of what `epsilon` allows."""
 _GUESS_PARTS = 16
 """The lags are cut into this many parts to see how the energy falls."""
 _FASTEST_FALL, _SLOWEST_FALL = 1e-6, 0.75

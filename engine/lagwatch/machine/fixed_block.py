@@ -1,13 +1,14 @@
 """The identifier for one block size: it runs the compiled loop, and acts on the verdicts whenever the loop stops."""
 
-from dataclasses import dataclass, replace
-from typing import Self
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import numpy as np
+from pydantic_core import to_json
 
 from ..config import Config
 from ..core import criterion, lattice, scatter
-from ..core.delay import estimate_of
+from ..core.delay import estimate_fields, estimate_of
 from ..errors import WarmingUpError
 from ..guards import drift, verdicts
 from ..guards.counters import stream_warnings
@@ -17,13 +18,14 @@ from ..guards.truncation import FIRST_FIT_FAILED
 from ..intake import recent, stream
 from ..results import Convergence, Event, Model, Status, StatusWarning
 from ..runtime import codec
-from ..runtime.fields import Floats, State
+from ..runtime.fields import Floats, Reader, State
 from .loop import advance
 from .refresh import refresh
 from .rows import ALARM, DONE, JOURNAL_FULL
 from .state import duplicate, lasting_part, new_state, restart
 
 NO_TRACE = np.empty((0, 3))
+_REPORTED = Reader("run samples rows missing outliers frozen block_size converged_at has_estimate has_gain gain")
 
 
 @dataclass(eq=False)
@@ -34,6 +36,7 @@ class FixedBlockIdentifier:
     state: State
     snapshot: codec.Snapshot
     """The state when the loop last stopped, with the warnings found then. It is replaced, and never changed."""
+    _standing_json: bytes | None = field(default=None, init=False)
 
     @classmethod
     def new(cls, config: Config, run: int) -> Self:
@@ -63,7 +66,7 @@ class FixedBlockIdentifier:
 
     def count(self, name: str) -> int:
         """An integer field of the state."""
-        return int(self.state.variables[0][name])
+        return int(self.state.variables[name].item())
 
     def take(self, samples: Floats, trace: Floats = NO_TRACE) -> list[Event]:
         """Take rows (u, y), and return the events that they cause. `loop.advance` describes the arguments."""
@@ -77,20 +80,32 @@ class FixedBlockIdentifier:
 
     def status(self) -> Status:
         """Where it stands after the latest sample."""
-        v = self.state.variables[0]
-        estimate = estimate_of(self.state, self.config) if v["has_estimate"] else None
-        return Status(
-            state="converged" if v["converged_at"] else "estimating" if estimate else "warming_up",
-            **{name: int(v[name]) for name in ("run", "samples", "rows", "missing", "outliers", "frozen")},
-            block=int(v["block_size"]),
-            samples_needed=0 if estimate else self._samples_needed(),
-            converged_at=int(v["converged_at"]) or None,
-            config=self.config,
-            warnings=self.snapshot.warnings + stream_warnings(self.config, v),
-            estimate=estimate,
-            gain=float(v["gain"]) if v["has_gain"] else None,
-            last_converged=self.snapshot.last_converged,
-        )
+        return Status(**self._changing_fields(), config=self.config, last_converged=self.snapshot.last_converged)
+
+    def status_json(self) -> bytes:
+        """The same as JSON, for a third of the work. What only a snapshot can change is written once."""
+        if self._standing_json is None:
+            self._standing_json = to_json({"config": self.config, "last_converged": self.snapshot.last_converged})
+        return to_json(self._changing_fields())[:-1] + b"," + self._standing_json[1:]
+
+    def _changing_fields(self) -> dict[str, Any]:
+        run, samples, rows, missing, outliers, frozen, block, *rest = _REPORTED(self.state.variables)
+        converged_at, has_estimate, has_gain, gain = rest
+        return {
+            "state": "converged" if converged_at else "estimating" if has_estimate else "warming_up",
+            "run": run,
+            "samples": samples,
+            "rows": rows,
+            "missing": missing,
+            "outliers": outliers,
+            "frozen": frozen,
+            "block": block,
+            "samples_needed": 0 if has_estimate else self._samples_needed(),
+            "converged_at": converged_at or None,
+            "warnings": self.snapshot.warnings + stream_warnings(self.config, self.state.variables[0]),
+            "estimate": estimate_fields(self.state, self.config) if has_estimate else None,
+            "gain": gain if has_gain else None,
+        }
 
     def model(self) -> Model:
         """The plant's model, or `WarmingUpError`."""
@@ -130,7 +145,7 @@ class FixedBlockIdentifier:
             verdicts.note_convergence(v)
             last = self._here()
             events.append(Event(type="converged", **dict(last)))
-        self.snapshot = before._replace(warnings=warnings, last_converged=last)
+        self.snapshot, self._standing_json = before._replace(warnings=warnings, last_converged=last), None
         return events
 
     def _restart(self, warnings: list[StatusWarning], *, announced: bool) -> list[StatusWarning]:

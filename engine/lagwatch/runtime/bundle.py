@@ -27,7 +27,7 @@ class Bundle:
 
     def __init__(self, arrays: dict[str, NDArray[Any]]) -> None:
         vars(self).update(arrays)
-        self._names = tuple(arrays)
+        self._names, self.nbytes = tuple(arrays), sum(one.nbytes for one in arrays.values())
         self._table = np.array([(one.ctypes.data, *one.shape, 0, 0)[:_ENTRY] for one in arrays.values()], np.int64)
         self._address = self._table.ctypes.data
         self._numba_type_ = _type_of(*((name, one.dtype, one.ndim) for name, one in arrays.items()))

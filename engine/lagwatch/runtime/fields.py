@@ -15,7 +15,9 @@ Any part may read a field, but only the part that declares it writes it. A saved
 the field's starting value. Fields are saved by name, so one that is renamed needs an entry in the codec's table.
 """
 
+import struct
 from collections.abc import Callable
+from operator import itemgetter
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -59,3 +61,20 @@ class Index(NamedTuple):
     """
 
     most: Callable[[State], int]
+
+
+class Reader:
+    """Reads some fields of a state's `variables` as Python's own numbers, far sooner than one by one."""
+
+    def __init__(self, names: str) -> None:
+        self._names = names.split()
+        self._unpack: Callable[[Any], tuple[Any, ...]] | None = None
+
+    def __call__(self, variables: NDArray[Any]) -> tuple[Any, ...]:
+        if self._unpack is None:  # the record is put together only once every part has been imported
+            kind: Any = variables.dtype
+            wanted = [name for name in kind.names if name in self._names]
+            codes = ("8x" if name not in wanted else "d" if kind[name].kind == "f" else "q" for name in kind.names)
+            unpack, order = struct.Struct("".join(codes)).unpack, itemgetter(*map(wanted.index, self._names))
+            self._unpack = lambda record: order(unpack(record))
+        return self._unpack(variables.tobytes())

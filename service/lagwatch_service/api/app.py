@@ -25,6 +25,7 @@ from .context import Worker
 from .guard import SiteGuard, TokenGuard
 from .observer import Observer
 from .older_clients import OlderClients
+from .shortcut import Shortcut
 
 
 def create_app(settings: Settings, sessions: Sessions) -> ASGIApp:
@@ -45,10 +46,11 @@ def create_app(settings: Settings, sessions: Sessions) -> ASGIApp:
     errors.install(app)
     schema.install(app, secured=settings.token is not None)
     worker = Worker(settings, sessions, Intake(settings))
+    shortcut = Shortcut(sample_routes.router, sample_routes.post_samples)
 
     async def with_worker(scope: Scope, receive: Receive, send: Send) -> None:
         scope["lagwatch.worker"] = worker
-        await app(scope, receive, send)
+        await (shortcut.serve if shortcut.takes(scope) else app)(scope, receive, send)
 
     guarded: ASGIApp = OlderClients(with_worker)
     if settings.token:

@@ -12,7 +12,7 @@ from ..fitting import fit_settings
 from ..process_fit import plot_of
 from ..readers import Batch
 from ..trial import feed
-from .progress import progress
+from .progress import load_engine, progress
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,6 +30,7 @@ class Outcome:
 
 def identify_batch(batch: Batch, given: Mapping[str, Any], u_before: float | None = None) -> Outcome:
     """Identify the plant behind a file, with the settings that were given and the rest fitted to it."""
+    load_engine()
     config, batch, notes = fit_settings(batch, given)
     plant, events = _feed(config, batch)
     if "on_change" not in given and plant.run > 1 and plant.status().state == "warming_up":

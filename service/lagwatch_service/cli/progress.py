@@ -4,6 +4,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 from rich.console import Console
 from rich.progress import Progress
@@ -18,8 +19,8 @@ LOG_INTERVAL = 3.0
 
 
 @contextmanager
-def progress(label: str, total: int) -> Iterator[Callable[[int], None]]:
-    """Yield a function to call with the number of samples done so far."""
+def progress(label: str, total: int, unit: str = "samples") -> Iterator[Callable[[int], None]]:
+    """Yield a function to call with the number of units done so far."""
     on_terminal = sys.stderr.isatty()
     bar = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False, redirect_stderr=False)
     task = bar.add_task(label, total=total)
@@ -33,7 +34,7 @@ def progress(label: str, total: int) -> Iterator[Callable[[int], None]]:
         if on_terminal:
             bar.start()
         else:
-            tell(f"{label}: {done:,} of {total:,} samples")
+            tell(f"{label}: {done:,} of {total:,} {unit}")
             due = time.monotonic() + LOG_INTERVAL
 
     try:
@@ -41,3 +42,27 @@ def progress(label: str, total: int) -> Iterator[Callable[[int], None]]:
     finally:
         if bar.live.is_started:
             bar.stop()
+
+
+def load_engine() -> None:
+    """Load the engine's kernels. The first time they are compiled, and then say how far that has come."""
+    from numba.core import event
+
+    from lagwatch import warm_up
+    from lagwatch.runtime.jit import KERNELS
+
+    left = set(KERNELS)
+
+    class Counter(event.Listener):  # type: ignore[misc]
+        def on_start(self, _: Any) -> None:
+            pass
+
+        def on_end(self, compiled: Any) -> None:
+            left.discard(compiled.data["dispatcher"].py_func)
+            report(len(KERNELS) - len(left))
+
+    with (
+        progress("Compiling, only this once", len(KERNELS), "functions") as report,
+        event.install_listener("numba:compile", Counter()),
+    ):
+        warm_up()

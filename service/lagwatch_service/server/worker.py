@@ -30,6 +30,7 @@ _WORK_SECONDS = 5
 _COMMIT_SECONDS = 0.7
 _REPLY_SECONDS = 0.3
 _STALLED_SECONDS = 1
+_YOUNG_OBJECTS = 50_000  # more than a request for many sessions holds, so that its objects die before a collection
 _M_ARENA_MAX = -8  # from glibc's malloc.h
 _KEEP_ALIVE_SECONDS = 75  # longer than a proxy's, so that it never writes to a connection that we are closing
 
@@ -74,6 +75,7 @@ class _Server(uvicorn.Server):
         await super().startup(sockets)
         gc.collect()
         gc.freeze()  # a full collection would otherwise walk all of Numba and SciPy, and hold up every request
+        gc.set_threshold(_YOUNG_OBJECTS)
         self._ready()
 
     async def on_tick(self, counter: int) -> bool:

@@ -1,8 +1,9 @@
 """Turn what a draft has gathered into a commit: entries of samples, the status, and a checkpoint if one is due."""
 
+import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from datetime import UTC, datetime
+from functools import lru_cache
 from typing import Literal
 
 from pydantic_core import to_json
@@ -58,7 +59,7 @@ def lay_out(
     """Return the ledger after a commit, and the commit's entries and checkpoint."""
     rows, turn = join(new.rows), new.turning_point
     cut = turn.covered.rows - ledger.rows if turn else 0  # a checkpoint must lie at the end of an entry
-    entries = list(encode_rows(rows[:cut], ledger.rows)) if cut else []
+    entries = encode_rows(rows[:cut], ledger.rows) if cut else []
     entries += encode_rows(rows[cut:] if cut else rows, ledger.rows + cut)
     total, marks = ledger.rows + len(rows), ledger.marks
     for end, _ in entries:
@@ -99,15 +100,22 @@ def first_commit(session: str, identifier: Identifier) -> Commit:
 
 def status_json(session: str, identifier: Identifier, clock: Clock, warnings: Sequence[StatusWarning] = ()) -> bytes:
     """Write a `wire.SessionStatus`, by adding to the engine's JSON: a second model would double the cost."""
-    status = identifier.status()
-    if clock.gaps_unseen and status.config.sample_period is None:
+    if clock.gaps_unseen and identifier.config.sample_period is None:
         warnings = [_GAPS_UNSEEN, *warnings]
     if warnings:
-        status = status.model_copy(update={"warnings": [*status.warnings, *warnings]})
-    ours = to_json({"id": session, "updated_at": now(), "next_seq": clock.next_seq})
-    return ours[:-1] + b"," + to_json(status)[1:]
+        status = identifier.status()
+        engines = to_json(status.model_copy(update={"warnings": [*status.warnings, *warnings]}))
+    else:
+        engines = identifier.status_json()
+    return to_json({"id": session, "updated_at": now(), "next_seq": clock.next_seq})[:-1] + b"," + engines[1:]
 
 
 def now() -> str:
     """The time in RFC 3339."""
-    return datetime.now(UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+    second, millisecond = divmod(time.time_ns() // 1_000_000, 1000)
+    return f"{_written(second)}.{millisecond:03}Z"
+
+
+@lru_cache(maxsize=1)
+def _written(second: int) -> str:
+    return time.strftime("%Y-%m-%dT%H:%M:%S", time.gmtime(second))

@@ -21,6 +21,8 @@ def is_quick(config: Config, samples: int) -> bool:
 
 def advance(identifier: Identifier, rows: Rows, slots: int, traced: bool = False) -> tuple[list[Event], Trace | None]:
     """Give rows to an identifier whose clock stands at `slots`, with the gaps before and between them."""
+    if len(rows) == 1 and not traced and rows.slot.item() == slots:  # as from most live sensors
+        return identifier.update(rows.u.item(), rows.y.item()), None
     events: list[Event] = []
     trace = Trace(sample=[], d=[], m=[], snr_db=[]) if traced else None
     jumps = (np.flatnonzero(np.diff(rows.slot) > 1) + 1).tolist() if rows.has_gaps else ()

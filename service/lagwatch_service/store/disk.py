@@ -7,10 +7,11 @@ import errno
 import os
 import shutil
 import tempfile
-from contextlib import suppress
+import time
 from pathlib import Path
 
 _SPARE_BYTES = 1 << 18  # for the writes of other requests and workers that are on their way
+_KNOWN_SECONDS = 0.002  # the writes that go out together share one look at the disk
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
@@ -19,6 +20,7 @@ class Disk:
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
+        self._room, self._known_until = 0, 0.0
         self._suspect = False
 
     def suspect(self) -> None:
@@ -28,9 +30,15 @@ class Disk:
     def has_room(self, size: int) -> bool:
         """Tell whether a command of so many bytes can be logged."""
         needed = 2 * size + _SPARE_BYTES  # a script's effects are logged with more framing than its arguments have
-        with suppress(OSError):
-            if shutil.disk_usage(self._folder).free < needed:
-                return False
+        if needed > self._room or time.monotonic() > self._known_until:
+            try:
+                self._room = shutil.disk_usage(self._folder).free
+            except OSError:
+                self._room = needed
+            self._known_until = time.monotonic() + _KNOWN_SECONDS
+        if needed > self._room:
+            return False
+        self._room -= 2 * size
         if self._suspect:
             self._suspect = not self._can_write(needed)
         return not self._suspect

@@ -3,6 +3,7 @@
 import asyncio
 import random
 from collections.abc import Sequence
+from operator import length_hint
 from typing import Any
 
 from redis import exceptions as redis
@@ -145,4 +146,4 @@ class Link:
 
 
 def _size(command: Command) -> int:
-    return sum(len(part) for part in command if not isinstance(part, int))
+    return sum(map(length_hint, command))  # which is 0 for a number

@@ -1,7 +1,7 @@
 """The bytes in the store: sealed with a checksum, and little-endian."""
 
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -13,6 +13,7 @@ ENTRY_ROWS = 4096
 """The most rows in one entry of the stream of samples."""
 
 _HAS_STAMPS, _HAS_GAPS = 1, 2
+_FLOAT = np.dtype("<f8")
 
 
 def seal(data: bytes, place: bytes = b"") -> bytes:
@@ -59,20 +60,22 @@ def join(parts: Sequence[Rows]) -> Rows:
     )
 
 
-def encode_rows(rows: Rows, rows_before: int) -> Iterator[tuple[Position, bytes]]:
-    """Yield the entries that hold some rows: a byte of flags, then u, y, any stamps, and the slots if they jump."""
-    for start in range(0, len(rows), ENTRY_ROWS):
-        part = rows if len(rows) <= ENTRY_ROWS else rows[start : start + ENTRY_ROWS]
+def encode_rows(rows: Rows, rows_before: int) -> list[tuple[Position, bytes]]:
+    """Make the entries that hold some rows: a byte of flags, then u, y, any stamps, and the slots if they jump."""
+    entries, count = [], len(rows)
+    for start in range(0, count, ENTRY_ROWS):
+        part = rows if count <= ENTRY_ROWS else rows[start : start + ENTRY_ROWS]
         flags, columns = 0, [part.u, part.y]
         if part.t is not None:
             flags |= _HAS_STAMPS
             columns.append(part.t)
-        data = b"".join([column.astype("<f8", copy=False).tobytes() for column in columns])
+        data = b"".join([column.astype(_FLOAT, copy=False).tobytes() for column in columns])
         if part.has_gaps:
             flags |= _HAS_GAPS
             data += part.slot.astype("<i8", copy=False).tobytes()
         end = Position(int(part.slot[-1]) + 1, rows_before + start + len(part))
-        yield end, seal(bytes([flags]) + data, end.id)
+        entries.append((end, seal(bytes([flags]) + data, end.id)))
+    return entries
 
 
 Entry = tuple[bytes, list[bytes]]

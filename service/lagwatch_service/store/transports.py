@@ -4,6 +4,7 @@ import asyncio
 from contextlib import suppress
 from typing import Any, NamedTuple, cast
 
+from hiredis import pack_command
 from redis.asyncio import ConnectionPool
 from redis.asyncio.connection import AbstractConnection, Connection
 from redis.asyncio.sentinel import SentinelConnectionPool
@@ -148,7 +149,8 @@ async def _write(connection: AbstractConnection, batch: list[_Call], *after: Com
     if not connection.is_connected:
         await connection.connect()
     commands = [command for call in batch for command in [("ASKING",)] * call.asking + [call.command]]
-    await connection.send_packed_command(connection.pack_commands([*commands, *after]), False)
+    packed = b"".join(map(pack_command, [*commands, *after]))  # type: ignore[arg-type]
+    await connection.send_packed_command(packed, False)
 
 
 async def _read(connection: AbstractConnection, asking: bool = False) -> Any:

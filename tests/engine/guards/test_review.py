@@ -199,3 +199,11 @@ def test_a_memory_too_short_for_epsilon_says_so_and_the_suggestion_works(rng):
     (warning,) = plant.status().warnings
     assert (events, warning.code, warning.blocking) == ([], "short_memory", True)
     assert fed(u, y, max_length=16, **warning.suggestion)[1] == ["converged"]
+
+
+@pytest.mark.parametrize(("before", "beside", "pace"), [(20_000, 0, 0.05), (0, 3, 0.2), (0, 3, 0.05)])
+def test_a_sine_before_or_beside_a_rich_input_does_not_block_convergence(rng, before, beside, pace):
+    u = np.r_[np.sin(pace * np.arange(before)), rng.normal(size=2000) + beside * np.sin(pace * np.arange(2000))]
+    plant = Identifier()
+    plant.update(u, np.convolve(u, plants.system_two())[: len(u)] + 0.02 * rng.normal(size=len(u)))
+    assert (plant.status().state, plant.status().warnings) == ("converged", [])

@@ -1,0 +1,70 @@
+"""The parts of `benchmarks.service` on a whole site: many bound plants, each with one sample in a request."""
+
+import asyncio
+import time
+from functools import partial
+
+import numpy as np
+import psutil
+
+from lagwatch_service.settings import MIB
+
+from .common import table
+from .load import connections, saturate
+from .rig import fleet, milliseconds, part, processor_seconds, serving, together
+
+_TOGETHER, _ROUNDS, _ROUND_SECONDS = 200, 10, 0.6
+_PLANTS, _SECONDS = 5000, 60
+
+
+@part
+async def many() -> None:
+    """Processor time for a sample of 200 plants, sent in three ways that take turns."""
+    with serving() as service:
+        paired = fleet(service, _TOGETHER)
+        bound = [each.bind(service) for each in fleet(service, _TOGETHER, "bound", sample_period=1)]
+        ways = {
+            "As a pair, in a request of its own": ([each.single for each in paired], 1),
+            "As two readings, in a request of their own": ([partial(together, [each]) for each in bound], 1),
+            "As two readings, 200 plants in a request": ([partial(together, bound)], _TOGETHER),
+        }
+        processes, spent, counts = (psutil.Process(service.process.pid), service.store), np.zeros((3, 2)), np.zeros(3)
+        async with connections(service.port, _TOGETHER) as clients:
+            for _ in range(_ROUNDS):
+                for index, (sources, size) in enumerate(ways.values()):
+                    before = processor_seconds(*processes)
+                    counts[index] += size * (await saturate(clients[: len(sources)], sources, _ROUND_SECONDS))[0]
+                    spent[index] += processor_seconds(*processes) - before
+    costs = 1e6 * spent / counts[:, None]
+    rows = [
+        (way, *(f"{each:.0f}" for each in cost), costs[-1, 0] / cost[0]) for way, cost in zip(ways, costs, strict=True)
+    ]
+    table("Microseconds for a sample", ["Sent", "Worker", "Store", "The last line's worker against this"], rows)
+
+
+@part
+async def site() -> None:
+    """Each plant is sent a sample once a second, on the clock, in requests of 200 plants."""
+    with serving("--cache-bytes", _PLANTS * MIB) as service:
+        sensors = [each.bind(service) for each in fleet(service, _PLANTS, sample_period=1)]
+        groups = [sensors[first : first + _TOGETHER] for first in range(0, _PLANTS, _TOGETHER)]
+        processes, waits = (psutil.Process(service.process.pid), service.store), []
+        async with connections(service.port, len(groups)) as clients:
+            began, before = time.perf_counter(), processor_seconds(*processes)
+
+            async def send(index: int) -> None:
+                for due in began + index / len(groups) + np.arange(_SECONDS):
+                    await asyncio.sleep(max(due - time.perf_counter(), 0))
+                    await clients[index].ask(together(groups[index]))
+                    waits.append(time.perf_counter() - due)
+
+            await asyncio.gather(*map(send, range(len(groups))))
+            seconds, used = time.perf_counter() - began, processor_seconds(*processes) - before
+        rows = [
+            ("Samples a second", f"{_PLANTS * _SECONDS / seconds:,.0f}"),
+            ("Share of a core: the worker, the store", ", ".join(f"{each / seconds:.0%}" for each in used)),
+            ("Milliseconds from due to stored: median, 99th percentile, most", ", ".join(milliseconds(waits))),
+            ("MiB: the worker, the store", ", ".join(f"{each.memory_info().rss / MIB:,.0f}" for each in processes)),
+            ("Sessions rebuilt from the store", f"{service.metric('lagwatch_cache_misses_total'):.0f}"),
+        ]
+    table(f"{_PLANTS:,} plants for {_SECONDS} s", ["What", "Result"], rows)
