@@ -10,8 +10,9 @@ BENCHMARKS ?= engine service readers trust watch loops process oscillations brid
 run: .venv/.run
 	$(BIN)/lagwatch serve --demo $(ARGS)
 
-# The kernels are compiled first, so that the test processes don't each do it.
+# The code and the kernels are compiled first, so that the test processes don't each do it.
 test: lint
+	$(BIN)/python -m compileall -q engine service harness
 	$(BIN)/python -c "import lagwatch; lagwatch.warm_up()"
 	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
 

@@ -1,15 +1,22 @@
 """What a sample costs the engine, on one thread, beside adaptive filters that fit one fixed window."""
 
+import os
+import platform
+import subprocess
+import sys
 import time
 import tracemalloc
 from collections.abc import Callable
 from typing import Any
 
+import numba
 import numpy as np
 import psutil
+from llvmlite.binding import get_host_cpu_features
 from threadpoolctl import threadpool_limits
 
 from lagwatch import Config, Identifier, warm_up
+from lagwatch.core import lattice
 from lagwatch_service.simulation import plants
 
 from .common import main, table
@@ -88,6 +95,44 @@ def peers() -> None:
     table("Microseconds a sample, over a session's first 100,000", header, rows)
 
 
+def instruction_sets() -> None:
+    """At 128 lags: as compiled for this processor, and for AVX2 alone. Each runs in a process of its own."""
+    features = get_host_cpu_features()
+    sets = {"AVX-512" if features.get("avx512f") else "AVX2" if features.get("avx2") else platform.machine(): {}}
+    if features.get("avx512f"):
+        sets["AVX2"] = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma"}
+    command = [sys.executable, "-c", "from benchmarks.engine import _against_rls; print(*_against_rls())"]
+    rows = [
+        (name, *map(float, subprocess.check_output(command, env=os.environ | variables).split()))
+        for name, variables in sets.items()
+    ]
+    header = ["Compiled for", "Lagwatch", "Its lattice alone", "`RLS`", "Lagwatch / `RLS`", "The lattice / `RLS`"]
+    table("Microseconds a sample at 128 lags", header, rows)
+
+
+def _against_rls() -> tuple[float, ...]:
+    from pyroomacoustics.adaptive import RLS
+
+    (u, y), spare = _data(200_000), Identifier()
+    spare.update(u[:5000], y[:5000])
+    _lattice_alone(spare._machine.state, y[:1])
+    with threadpool_limits(1):
+        ours, alone, rls = _race(
+            1000,
+            200,
+            ours=(Identifier().update, u, y, 1),
+            alone=(lambda _, y: _lattice_alone(spare._machine.state, y), u, y, 1),
+            rls=(_one_by_one(RLS(128, lmbd=1.0, dtype=np.float64).update), u, y, 2),
+        ).values()
+    return ours, alone, rls, ours / rls, alone / rls
+
+
+@numba.njit(_nrt=False)
+def _lattice_alone(state: Any, y: Any) -> None:
+    for value in y:
+        lattice.pass_row(state, value, True)
+
+
 def cases() -> None:
     """Other kinds of session, against a healthy one."""
     count, rng = 50_000, np.random.default_rng(0)
@@ -132,4 +177,4 @@ def growth() -> None:
 if __name__ == "__main__":
     warm_up()
     with threadpool_limits(1):
-        main(__doc__, peers, cases, growth)
+        main(__doc__, instruction_sets, peers, cases, growth)

@@ -62,6 +62,7 @@ def compare(rng: Generator, taps: Any, snr_db: float, count: int = SAMPLES, from
         "true": (np.flatnonzero(taps)[0], min(len(taps), LAGS)),
     }
     delays = {"d lag": found.delay.lag, "d CUSUM": record.cusum(), "d ARX": record.arx()}
+    delays["d phase"] = round(record.phase_slope())
     return window_scores(record, taps, windows) | delays
 
 
@@ -80,6 +81,7 @@ def _rms(values: Any) -> float:
 
 
 _DELAYS = {"d*": "d RE", "`delay.lag`": "d lag", "AIC": "d AIC", "BIC": "d BIC", "CUSUM": "d CUSUM", "ARX": "d ARX"}
+_DELAYS["Phase"] = "d phase"
 _LENGTHS = ["m*", "m, AIC", "m, BIC", "Error", "Error, AIC", "Error, BIC", "Error, true window"]
 
 

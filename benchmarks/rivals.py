@@ -4,6 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import toeplitz
+from scipy.ndimage import uniform_filter1d
+from scipy.signal import coherence, csd
 
 
 class Choice(NamedTuple):
@@ -60,6 +62,19 @@ class Record:
         gram, cross = columns.T @ columns, columns.T @ self.y
         terms = ([0, 1, delay + 2, delay + 3] for delay in range(self.lags - 1))
         return int(np.argmax([cross[at] @ np.linalg.solve(gram[np.ix_(at, at)], cross[at]) for at in terms]))
+
+    def phase_slope(self, segment: int = 256) -> float:
+        """Minus the slope of the cross-spectrum's phase, fitted through zero over the band that y answers best.
+
+        Each frequency is weighed by the inverse of its phase's variance, which the coherence gives.
+        """
+        u = self.rows[:, 0]
+        cycles, cross = csd(u, self.y, nperseg=segment, detrend=False)
+        shared = coherence(u, self.y, nperseg=segment, detrend=False)[1]
+        smooth = uniform_filter1d(np.abs(cross), 9)  # beyond a tenth of its peak, the phase can't be unwrapped
+        band = slice(1, int(np.argmax(np.r_[smooth, 0] < 0.1 * smooth.max())))
+        angles, weights = 2 * np.pi * cycles[band], shared[band] / (1 - shared[band])
+        return float(-(weights * angles) @ np.unwrap(np.angle(cross[band])) / ((weights * angles) @ angles))
 
     def algorithm_one(self, variances: list[float], *, validated: bool, alpha: float = 4, beta: float = 4) -> Choice:
         """Minimise bound / variance over windows and variances.

@@ -97,11 +97,11 @@ def upstreams(stack, name, count):
     return wait_until(logged, "nginx's log")
 
 
-def test_it_needs_a_token_and_publishes_only_nginx_on_loopback():
+def test_it_needs_a_token_and_publishes_only_on_loopback():
     with pytest.raises(KeyError, match="LAGWATCH_TOKEN"):
         services()
     published = {name: each["ports"] for name, each in services(LAGWATCH_TOKEN="t").items() if "ports" in each}
-    assert published == {"nginx": ["127.0.0.1:8000:8080"]}
+    assert published == {"nginx": ["127.0.0.1:8000:8080"], "broker": ["127.0.0.1:1883:1883"]}
 
 
 def test_every_variable_is_a_setting():

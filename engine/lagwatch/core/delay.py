@@ -29,7 +29,7 @@ _REPORTED = Reader("d m snr_db error_bound error_floor signal_power noise_varian
 
 
 @entry
-def _find_delay(s: State, posterior: Floats, earliest: int) -> tuple[int, float, int, int]:
+def find_delay(s: State, posterior: Floats, earliest: int) -> tuple[int, float, int, int]:
     """The delay's mode, the mode's probability, and the shortest span around it that holds 95%.
 
     A window's log weight is -RSS / (2 s2) - (k / 2) log(N max(1, snr / 8)), and `posterior` gets the sum by start.
@@ -86,7 +86,7 @@ def _delay(state: State, block: int) -> tuple[int, float, int, int]:
     Averaging into blocks, or holding a stale y, makes small errors that repeat, and so don't average away as noise
     does. Given rows enough, some early tap will explain a part of them.
     """
-    v, found = state.variables[0], _find_delay(state, state.work, 0)
+    v, found = state.variables[0], find_delay(state, state.work, 0)
     if block == 1 and not is_stale(v):
         return found
     taps = state.taps[: v["m"]]
@@ -95,7 +95,7 @@ def _delay(state: State, block: int) -> tuple[int, float, int, int]:
     falls = np.flatnonzero(taps[:risen] * taps[risen] <= 0)
     rise = int(falls[-1]) + 1 if len(falls) else 0
     if found[0] < rise - _STRAY_LAGS and steps[:rise].max() < _STRAY_SHARE * steps.max():
-        return _find_delay(state, state.work, rise - 1)
+        return find_delay(state, state.work, rise - 1)
     return found
 
 

@@ -22,7 +22,8 @@ class Stream(StreamFields):
 
 
 def _standard(values: Floats) -> Floats:
-    return np.asarray((values - np.nanmean(values)) / max(float(np.nanstd(values)), 1e-300))
+    known = values[~np.isnan(values)]
+    return np.asarray((values - known.mean()) / max(float(known.std()), 1e-300))
 
 
 def _direction(u: Floats) -> Floats:

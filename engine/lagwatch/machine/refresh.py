@@ -2,6 +2,7 @@
 
 from ..config import Config
 from ..core import criterion, lattice, scatter, whitening
+from ..core.delay import find_delay
 from ..core.fit import WHITE, Fit
 from ..guards import control, schedule, verdicts, watch
 from ..guards.evidence import Evidence, Witnesses
@@ -10,6 +11,7 @@ from ..results import StatusWarning
 from ..runtime.fields import State
 from ..runtime.linalg import one_thread
 from . import history
+from .state import new_state
 
 
 def refresh(state: State, config: Config, witnesses: Witnesses) -> tuple[list[StatusWarning], bool]:
@@ -57,3 +59,11 @@ def _adopt(state: State, fit: Fit, *, is_white: bool) -> None:
     whitening.adopt(state, fit, is_white=is_white)
     lattice.rebuild(state, fit.moments)
     criterion.choose(state)
+
+
+def compile_kernels() -> None:
+    """Compile the kernels that a refresh and a status use, without the loop over samples."""
+    state = new_state(Config(max_length=2))
+    lattice.rebuild(state, scatter.settle(state))
+    watch.suspicion(state.variables[0])
+    find_delay(state, state.work, 0)

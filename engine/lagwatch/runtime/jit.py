@@ -12,6 +12,8 @@ from typing import ParamSpec, TypeVar, cast
 
 import numba
 
+from .deferred import INNER_COMPILER
+
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
 
@@ -42,7 +44,7 @@ def entry(function: Callable[_P, _R]) -> Callable[_P, _R]:
 def inner(function: Callable[_P, _R], **options: bool) -> Callable[_P, _R]:
     """Compile a kernel that only other kernels call. Calling it from Python would crash."""
     KERNELS.append(function)
-    kernel = numba.njit(no_cpython_wrapper=True, **_OPTIONS, **options)(function)
+    kernel = numba.njit(no_cpython_wrapper=True, pipeline_class=INNER_COMPILER, **_OPTIONS, **options)(function)
     # Numba would compile it once more for each constant that it is called with.
     typed = kernel.get_call_template
     kernel.get_call_template = lambda arguments, named: typed(tuple(map(numba.types.unliteral, arguments)), named)

@@ -12,7 +12,8 @@ from ..fitting import fit_settings
 from ..process_fit import plot_of
 from ..readers import Batch
 from ..trial import feed
-from .progress import load_engine, progress
+from .first_use import load_engine
+from .progress import progress
 
 
 @dataclass(frozen=True, slots=True)

@@ -4,7 +4,6 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
 
 from rich.console import Console
 from rich.progress import Progress
@@ -42,27 +41,3 @@ def progress(label: str, total: int, unit: str = "samples") -> Iterator[Callable
     finally:
         if bar.live.is_started:
             bar.stop()
-
-
-def load_engine() -> None:
-    """Load the engine's kernels. The first time they are compiled, and then say how far that has come."""
-    from numba.core import event
-
-    from lagwatch import warm_up
-    from lagwatch.runtime.jit import KERNELS
-
-    left = set(KERNELS)
-
-    class Counter(event.Listener):  # type: ignore[misc]
-        def on_start(self, _: Any) -> None:
-            pass
-
-        def on_end(self, compiled: Any) -> None:
-            left.discard(compiled.data["dispatcher"].py_func)
-            report(len(KERNELS) - len(left))
-
-    with (
-        progress("Compiling, only this once", len(KERNELS), "functions") as report,
-        event.install_listener("numba:compile", Counter()),
-    ):
-        warm_up()
