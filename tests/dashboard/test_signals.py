@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
+from playwright.async_api import expect
 
 from harness.feeds import Watched
-from tests.dashboard.pages import HOSTILE, press
+from tests.dashboard.pages import HOSTILE, expect_no_markup_ran, plotted, press
 
 pytestmark = pytest.mark.asyncio(loop_scope="session")
 
