@@ -11,10 +11,11 @@ run: .venv/.run
 	$(BIN)/lagwatch serve --demo $(ARGS)
 
 # The code and the kernels are compiled first, so that the test processes don't each do it.
+# Many tests wait for servers, so three processes keep two cores busy.
 test: lint
 	$(BIN)/python -m compileall -q engine service harness
 	$(BIN)/python -c "import lagwatch; lagwatch.warm_up()"
-	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
+	$(BIN)/python -m pytest --numprocesses 3 --dist loadfile $(ARGS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -33,8 +33,7 @@ async def test_one_picked_signal_is_watched_and_its_name_stays_text(page, servic
     await expect(page.locator(".oscillations .sentence")).not_to_contain_text("forced oscillation at")
     assert len(await plotted(page, "spectrum")) >= 2
     assert await plotted(page, "damping")
-    await page.screenshot(path="/tmp/x/s0.png", full_page=True)
+    await expect(page.locator(".chart-spectrum")).not_to_contain_text("forced")
     await press(page, "Signals")
     await expect(dialog.get_by_label("Output signal")).to_have_value(signal)
-    await page.screenshot(path="/tmp/x/s1.png")
     await expect_no_markup_ran(page)

@@ -32,6 +32,8 @@ _AT_REST = 30
 """An input that has made no real step for this many blocks is at rest."""
 _LITTLE_SLOW_POWER = 2.0
 """An input has little slow power if the gain's variance is this many times what a white input would leave."""
+_SLOW_IN_TONES = 0.2
+"""Directions that hold more than this share of a constant are a drift or a level, and no tone that the lags span."""
 _GAIN_MISS = 0.1
 """A gain that is off by this share of the step response's peak is wrong."""
 _RICHER = "Drive the plant with a richer input, such as random steps or noise"
@@ -105,8 +107,9 @@ def _hides_the_gain(evidence: Evidence) -> bool:
     variance = plain.level * float(np.sum(plain.root.sum(axis=1) ** 2)) * moments.spare / moments.rows
     if variance < _LITTLE_SLOW_POWER * moments.lags:
         return False
-    powers, _, tones = _tones(plain)
-    if tones and variance * powers[:-tones].mean() < _LITTLE_SLOW_POWER * moments.lags:
+    powers, directions, tones = _tones(plain)
+    are_quick = tones and np.sum(directions[:, -tones:].sum(axis=0) ** 2) < _SLOW_IN_TONES * moments.lags
+    if are_quick and variance * powers[:-tones].mean() < _LITTLE_SLOW_POWER * moments.lags:
         return False  # a tone on top of a rich input takes nothing away from it
     if 2 * evidence.variables["m"] > moments.lags and 2 * abs(gain) > abs(evidence.peak):
         return True

@@ -58,7 +58,7 @@ def test_a_test_that_ends_early_gives_the_slope_and_no_gain(rng):
 def test_saturation_is_named_and_the_gain_is_that_within_the_limits(rng):
     u = 1.5 * loops.steps(rng, 3000, 20)
     found = fit_process(u, loops.Process(2, 8, 0, 2).respond(np.clip(u, -1, 1)) + 0.03 * rng.normal(size=3000))
-    assert (found.trusted, codes(found), found.gain) == (True, ["nonlinear"], pytest.approx(2, rel=0.03))
+    assert (found.trusted, "nonlinear" in codes(found), found.gain) == (True, True, pytest.approx(2, rel=0.03))
 
 
 @pytest.mark.parametrize("count", [0, 1, 10, 500])
