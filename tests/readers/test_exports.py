@@ -62,6 +62,10 @@ LAYOUTS = {
         "time,valve,temp,temp quality",
         (f"{at(n)},{u},{'24.0,Bad' if n % 97 == 50 else f'{y},Good'}" for n, u, y in ROWS),
     ),
+    "quality in another language": lines(
+        "time,valve,temp,quality",
+        (f"{at(n)},{u},{'24.0,Bad' if n > 450 and n % 9 == 0 else f'{y},Bueno'}" for n, u, y in ROWS),
+    ),
     "on and off": lines("time,heater,temp", (f"{at(n)},{'on' if u > 50 else 'off'},{y / 20}" for n, u, y in ROWS)),
     "prefixes that change": lines(
         "time,valve,power", (f"{at(n)},{u}%,{f'{y / 1000} kW' if y > 25 else f'{y} W'}" for n, u, y in ROWS[1:])
@@ -101,6 +105,11 @@ def test_a_repeated_hour_with_no_zone_names_daylight_saving():
         said = str(error)
     assert "daylight saving" in said.lower()
     assert "--time-zone" in said
+
+
+def test_a_tag_whose_own_stamps_are_empty_is_refused():
+    with pytest.raises(ReadError, match="is empty"):
+        read_file(lines("Time,Valve,Time,Temp", (f",{u},{at(n)},{y}" for n, u, y in ROWS)))
 
 
 def test_labelled_serial_output():

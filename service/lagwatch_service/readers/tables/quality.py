@@ -33,6 +33,8 @@ def quality_columns(layout: Layout) -> list[int]:
             numbers = {int(cell) for cell in cells if cell.isascii() and cell.isdigit() and len(cell) < 12}
             is_boolean = any(cell.lower() in ("true", "false") for cell in cells)
             in_words = any(is_good_quality(cell) is not None for cell in cells) and is_boolean == bool(match[2])
+            # One unknown word throughout is "good" in another language. Under "status", it may be a loop's mode.
+            in_words |= len(cells) == 1 and min(cells)[0].isalpha() and "qual" in fold(name) and not is_boolean
             is_classic = 192 in numbers and all(number < 96 and number % 4 == 0 for number in numbers - {*_OPC_GOOD})
             is_ua = all(number == 0 or number >= _UA_UNCERTAIN for number in numbers)
             if cells and ((in_words and not numbers) or (len(numbers) == len(cells) and (is_classic or is_ua))):
