@@ -63,12 +63,12 @@ class Record:
         terms = ([0, 1, delay + 2, delay + 3] for delay in range(self.lags - 1))
         return int(np.argmax([cross[at] @ np.linalg.solve(gram[np.ix_(at, at)], cross[at]) for at in terms]))
 
-    def phase_slope(self, segment: int = 256) -> float:
+    def phase_slope(self) -> float:
         """Minus the slope of the cross-spectrum's phase, fitted through zero over the band that y answers best.
 
         Each frequency is weighed by the inverse of its phase's variance, which the coherence gives.
         """
-        u = self.rows[:, 0]
+        u, segment = self.rows[:, 0], self.count // 4
         cycles, cross = csd(u, self.y, nperseg=segment, detrend=False)
         shared = coherence(u, self.y, nperseg=segment, detrend=False)[1]
         smooth = uniform_filter1d(np.abs(cross), 9)  # beyond a tenth of its peak, the phase can't be unwrapped

@@ -169,3 +169,9 @@ def test_a_stop_during_a_large_batch_is_prompt_and_its_reply_is_true(start_servi
         status, kind, detail = refusal(reply.result())
     assert (status, kind, "no sample of this request was stored" in detail) == (503, "shutting-down", True)
     assert Remote(service.restart(), name, None).status()["samples"] == 0
+
+
+def test_an_empty_replica_never_says_that_a_session_is_gone(start_service, tmp_path):
+    with RedisServer(tmp_path / "replica", "--replicaof", "127.0.0.1", free_port()) as replica:
+        service = start_service("--wait-for-replicas", 1, redis_url=replica.url)
+        assert refusal(service.http.get("/v1/sessions/pump"))[:2] == (503, "store-unavailable")

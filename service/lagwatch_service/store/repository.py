@@ -114,7 +114,8 @@ class Repository:
     async def _head(self, session: str, fields: list[bytes | None]) -> Head:
         if any(fields[:3]):
             return _checked_head(fields)
-        if await self._link.run(scripts.HEADLESS, keys.of(session)):
+        may_fail_over = self._link.address.kind == "sentinel" or self._link.replicas > 0
+        if await self._link.run(scripts.HEADLESS, keys.of(session), int(may_fail_over)):
             raise missing("head")
         raise no_session(session, self.health.evicting)
 

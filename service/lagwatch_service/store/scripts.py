@@ -144,9 +144,14 @@ return {head, follows and 1 or 0, redis.call('XRANGE', KEYS[4], follows and '(' 
 SAMPLES = Script("no-writes", "return redis.call('XRANGE', KEYS[3], ARGV[1], '+', 'COUNT', ARGV[2])")
 
 # Keys that expire together may do so a moment apart, so one that is about to counts as gone.
+# Sentinels may still name a primary that has come back as an empty replica, and its word on a session is worthless.
 HEADLESS = Script(
     "no-writes",
     """
+local role = ARGV[1] == '1' and redis.pcall('INFO', 'replication')
+if type(role) == 'string' and string.find(role, 'role:slave', 1, true) then
+    return redis.error_reply("READONLY You can't write against a read only replica.")
+end
 if redis.call('EXISTS', KEYS[1]) == 1 then return 0 end
 for i = 2, #KEYS do
     if redis.call('EXISTS', KEYS[i]) == 1 then
