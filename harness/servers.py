@@ -299,6 +299,8 @@ class Failover(Running):
         time.sleep(0.1)
         store.master.kill()
         wait_until(lambda: store.replica.client.role()[0] == b"master", "the failover")
+        # Until the sentinel has finished, it might promote the old primary again, which comes back empty.
+        wait_until(lambda: store.sentinel.client.sentinel_master("main")["port"] == store.replica.port, "the sentinel")
         store.master, store.replica = store.replica, store.master
         store.master.client.config_set("repl-diskless-sync-delay", 0)
         store.replica.flags = ["--replicaof", "127.0.0.1", str(store.master.port)]

@@ -11,7 +11,7 @@ import psutil
 import pytest
 
 from harness.load import Load
-from harness.servers import Failover, RedisCluster, RedisServer, wait_until
+from harness.servers import Failover, RedisCluster, RedisServer, free_port, wait_until
 from harness.traffic import Remote, columns, engine_part, plant, receive_until, refusal, status_with, unbroken
 from lagwatch_service.problems import Problem
 from lagwatch_service.store import keys
