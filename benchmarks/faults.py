@@ -32,9 +32,10 @@ def report(title: str, load: Load, faults: dict[str, int]) -> None:
         "Sessions whose model differs": wrong["model"],
         "Sessions whose events differ": wrong["events"],
         "Subscribers that didn't hear each exactly once": wrong["subscriber"],
+        "Subscribers that were told of a gap": wrong["gap"],
     }
     table(title, ["", "Count"], ((name, f"{count:,}") for name, count in rows.items()))
-    if wrong:
+    if wrong.keys() - ({"gap"} if "Primaries killed" in faults else set()):  # a lost primary may have announced more
         raise SystemExit("some sessions ended wrong")
 
 

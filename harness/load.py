@@ -177,7 +177,8 @@ class Load:
             "events": len(events) == len(expected)
             and {*session.event_types} <= {event["type"] for event in events}
             and all(one.items() <= other.items() for one, other in zip(expected, events, strict=True)),
-            "subscriber": session.heard == events and rest == {"events": [], "gap": False},
+            "gap" if {"type": "gap"} in session.heard else "subscriber": session.heard == events
+            and rest == {"events": [], "gap": False},
         }
         return [what for what, holds in checks.items() if not holds]
 

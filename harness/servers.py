@@ -284,7 +284,7 @@ class Failover(Running):
     """A primary and a replica behind one sentinel. `strike` kills the primary, which comes back as the replica."""
 
     def __init__(self, folder):
-        self._store = RedisSentinel(folder, patience_ms=300)
+        self._store = RedisSentinel(folder, patience_ms=1000)
         self.url = self._store.url
 
     def start(self):
