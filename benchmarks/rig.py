@@ -12,10 +12,12 @@ from typing import Any
 import numpy as np
 import psutil
 import uvloop
+from redis import Redis
 from scipy.signal import lfilter
 
 from harness.servers import Service, free_port, listens, wait_until
 from lagwatch_service.simulation import plants
+from lagwatch_service.store import keys
 
 from .load import request
 
@@ -139,6 +141,15 @@ FORMS = {"JSON columns": Sensor.columns, "JSON objects": Sensor.objects, "CSV": 
 def together(sensors: Sequence[Sensor]) -> bytes:
     """One request with the next sample of each bound sensor."""
     return request("POST", "/v1/readings", b"[%b]" % b",".join(each.readings() for each in sensors))
+
+
+def clone(store: Redis, original: str, names: list[str]) -> None:
+    """Copy a session within the store, which is far quicker than feeding others."""
+    with store.pipeline(transaction=False) as pipe:
+        for name in names:
+            for source, target in zip(keys.of(original), keys.of(name), strict=True):
+                pipe.copy(source, target)
+        pipe.zadd(keys.INDEX, dict.fromkeys(names, 0)).execute()
 
 
 def processor_seconds(*processes: psutil.Process) -> Any:

@@ -18,7 +18,7 @@ from lagwatch_service.store import keys
 
 from .common import table
 from .load import Subscriber, connections, request, timed
-from .rig import Sensor, fleet, milliseconds, part, serving, signals
+from .rig import Sensor, clone, fleet, milliseconds, part, serving, signals
 
 _SENDERS = 16
 
@@ -26,14 +26,6 @@ _SENDERS = 16
 def _sizes(store: Redis, session: str) -> list[int]:
     """The bytes of a session's head, checkpoint, samples and events, as allocated."""
     return [store.memory_usage(key, samples=0) or 0 for key in keys.of(session)]
-
-
-def _clone(store: Redis, original: str, names: list[str]) -> None:
-    with store.pipeline(transaction=False) as pipe:
-        for name in names:
-            for source, target in zip(keys.of(original), keys.of(name), strict=True):
-                pipe.copy(source, target)
-        pipe.zadd(keys.INDEX, dict.fromkeys(names, 0)).execute()
 
 
 @part
@@ -49,7 +41,7 @@ async def memory() -> None:
         async with connections(service.port, _SENDERS) as clients:
             for total in (1000, 2000, 5000, 10_000):
                 names, count = [f"s{n}" for n in range(count, total)], total
-                _clone(store, "original", names)
+                clone(store, "original", names)
                 posts = [Sensor(name, age).single() for name in names]
                 await asyncio.gather(*(timed(client, *posts[n::_SENDERS]) for n, client in enumerate(clients)))
                 each = (store.info("memory")["used_memory"] - empty) / total - _sizes(store, names[-1])[2]

@@ -11,7 +11,7 @@ from lagwatch_service.settings import MIB
 
 from .common import table
 from .load import connections, saturate
-from .rig import fleet, milliseconds, part, processor_seconds, serving, together
+from .rig import Sensor, clone, fleet, milliseconds, part, processor_seconds, serving, together
 
 _TOGETHER, _ROUNDS, _ROUND_SECONDS = 200, 10, 0.6
 _PLANTS, _SECONDS = 5000, 60
@@ -45,9 +45,15 @@ async def many() -> None:
 @part
 async def site() -> None:
     """Each plant is sent a sample once a second, on the clock, in requests of 200 plants."""
-    with serving("--cache-bytes", _PLANTS * MIB) as service:
-        sensors = [each.bind(service) for each in fleet(service, _PLANTS, sample_period=1)]
-        groups = [sensors[first : first + _TOGETHER] for first in range(0, _PLANTS, _TOGETHER)]
+    with serving("--cache-bytes", _PLANTS * MIB) as service, service.redis() as store:
+        originals = fleet(service, _TOGETHER, sample_period=1)
+        groups = [[Sensor(f"{each.session}-{n}", each.seq) for each in originals] for n in range(_PLANTS // _TOGETHER)]
+        for original, *copies in zip(originals, *groups, strict=True):
+            clone(store, original.session, [each.session for each in copies])
+            service.http.delete(f"/v1/sessions/{original.session}").raise_for_status()
+            for each in copies:
+                each.bind(service)
+        loaded = service.metric("lagwatch_cache_misses_total")
         processes, waits = (psutil.Process(service.process.pid), service.store), []
         async with connections(service.port, len(groups)) as clients:
             began, before = time.perf_counter(), processor_seconds(*processes)
@@ -65,6 +71,6 @@ async def site() -> None:
             ("Share of a core: the worker, the store", ", ".join(f"{each / seconds:.0%}" for each in used)),
             ("Milliseconds from due to stored: median, 99th percentile, most", ", ".join(milliseconds(waits))),
             ("MiB: the worker, the store", ", ".join(f"{each.memory_info().rss / MIB:,.0f}" for each in processes)),
-            ("Sessions rebuilt from the store", f"{service.metric('lagwatch_cache_misses_total'):.0f}"),
+            ("Sessions rebuilt from the store", f"{service.metric('lagwatch_cache_misses_total') - loaded:.0f}"),
         ]
     table(f"{_PLANTS:,} plants for {_SECONDS} s", ["What", "Result"], rows)

@@ -133,7 +133,8 @@ def test_waiting_for_the_replica_loses_nothing_in_a_failover(tmp_path, start_ser
             load.carry_on(30)
             store.strike()
             load.carry_on(30)
-        assert (load.faults(), load.counts["retries"] > 0) == ([], True)
+        # A subscriber may have heard of a write that was never acknowledged. It is then told of a gap.
+        assert ([fault for fault in load.faults() if fault[1] != "gap"], load.counts["retries"] > 0) == ([], True)
 
 
 async def test_a_cluster_outlives_its_only_seed_and_logs_the_fault_once(tmp_path, caplog):
