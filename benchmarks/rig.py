@@ -85,7 +85,10 @@ class Sensor:
         """Create the session, and give it its first samples."""
         service.http.put(f"/v1/sessions/{self.session}", json=config).raise_for_status()
         if age:
-            service.http.post(f"/v1/sessions/{self._path}", content=self._columns(age)).raise_for_status()
+            body = self._columns(age)
+            if "sample_period" in config:  # with stamps, so that readings carry on from them with no gap
+                body = body.partition(b'"seq"')[0] + b'"t":%a}' % [*range(self.seq - age, self.seq)]
+            service.http.post(f"/v1/sessions/{self._path}", content=body).raise_for_status()
         return self
 
     def _take(self, count: int) -> tuple[list[bytes], list[bytes], range]:

@@ -2,7 +2,9 @@
 
 import asyncio
 import time
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from itertools import chain
 
 import numpy as np
 import psutil
@@ -10,11 +12,11 @@ import psutil
 from lagwatch_service.settings import MIB
 
 from .common import table
-from .load import connections, saturate
+from .load import Http, connections, saturate
 from .rig import Sensor, clone, fleet, milliseconds, part, processor_seconds, serving, together
 
 _TOGETHER, _ROUNDS, _ROUND_SECONDS = 200, 10, 0.6
-_PLANTS, _SECONDS = 5000, 60
+_PLANTS, _SECONDS = 5000, 30
 
 
 @part
@@ -42,6 +44,16 @@ async def many() -> None:
     table("Microseconds for a sample", ["Sent", "Worker", "Store", "The last line's worker against this"], rows)
 
 
+async def _is_stored(client: Http, message: bytes) -> bool:
+    try:
+        await client.ask(message)
+    except RuntimeError as refusal:
+        if "503" not in str(refusal)[:20]:
+            raise
+        return False
+    return True
+
+
 @part
 async def site() -> None:
     """Each plant is sent a sample once a second, on the clock, in requests of 200 plants."""
@@ -51,17 +63,19 @@ async def site() -> None:
         for original, *copies in zip(originals, *groups, strict=True):
             clone(store, original.session, [each.session for each in copies])
             service.http.delete(f"/v1/sessions/{original.session}").raise_for_status()
-            for each in copies:
-                each.bind(service)
+        with ThreadPoolExecutor(8) as threads:
+            list(threads.map(lambda each: each.bind(service), chain(*groups)))
         loaded = service.metric("lagwatch_cache_misses_total")
-        processes, waits = (psutil.Process(service.process.pid), service.store), []
+        processes, waits, retries = (psutil.Process(service.process.pid), service.store), [], []
         async with connections(service.port, len(groups)) as clients:
             began, before = time.perf_counter(), processor_seconds(*processes)
 
             async def send(index: int) -> None:
                 for due in began + index / len(groups) + np.arange(_SECONDS):
                     await asyncio.sleep(max(due - time.perf_counter(), 0))
-                    await clients[index].ask(together(groups[index]))
+                    message = together(groups[index])
+                    while not await _is_stored(clients[index], message):
+                        retries.append(index)
                     waits.append(time.perf_counter() - due)
 
             await asyncio.gather(*map(send, range(len(groups))))
@@ -71,6 +85,7 @@ async def site() -> None:
             ("Share of a core: the worker, the store", ", ".join(f"{each / seconds:.0%}" for each in used)),
             ("Milliseconds from due to stored: median, 99th percentile, most", ", ".join(milliseconds(waits))),
             ("MiB: the worker, the store", ", ".join(f"{each.memory_info().rss / MIB:,.0f}" for each in processes)),
+            ("Requests sent again after a 503", len(retries)),
             ("Sessions rebuilt from the store", f"{service.metric('lagwatch_cache_misses_total') - loaded:.0f}"),
         ]
     table(f"{_PLANTS:,} plants for {_SECONDS} s", ["What", "Result"], rows)
