@@ -75,7 +75,7 @@ class _Server(uvicorn.Server):
         await super().startup(sockets)
         gc.collect()
         gc.freeze()  # a full collection would otherwise walk all of Numba and SciPy, and hold up every request
-        gc.set_threshold(_YOUNG_OBJECTS, 1, 1)  # so rare a collection may as well look at the older objects too
+        gc.set_threshold(_YOUNG_OBJECTS)
         self._ready()
 
     async def on_tick(self, counter: int) -> bool:
