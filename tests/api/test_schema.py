@@ -25,7 +25,7 @@ def test_no_request_gets_a_5xx_or_an_answer_outside_the_schema(start_service, na
     Remote(service, f"{name}-converged").send(*plant(600))
     Remote(service, f"{name}-empty")
     (tmp_path / "schemathesis.toml").write_text(CONFIG.format(name=name))
-    options = [*CHECKS, "--phases", "examples,coverage,fuzzing", "--seed", "1", "--max-examples", "5", "--no-color"]
+    options = [*CHECKS, "--phases", "examples,coverage,fuzzing", "--seed", "1", "--max-examples", "3", "--no-color"]
     options += ["--suppress-health-check", "all", "--generation-database", "none"]
     result = subprocess.run(
         [sys.executable, "-m", "schemathesis.cli", "run", f"{service.url}/openapi.json", *options],

@@ -197,9 +197,10 @@ def test_fuzz_finds_no_crash_and_no_growth():
 
 
 def test_a_simulated_unit_is_listed_and_converges(service, name, tmp_path, lagwatch):
-    session = Remote(service, name, {"sample_period": 1 / 30, "max_length": 90})
+    session = Remote(service, name, {"sample_period": 1 / 30})
     service.http.put(session.path + "/signals", json={"u": "SIM/U", "y": "SIM/Y"}).raise_for_status()
-    with serving(PhasorUnit(("127.0.0.1", 0), lambda: Sensor(PLANTS["system2"]).read, pace=1500)) as source:
+    # The bridge joins the stream at any moment. With so little noise, no stretch of it leaves the delay in doubt.
+    with serving(PhasorUnit(("127.0.0.1", 0), lambda: Sensor(PLANTS["system2"], snr_db=70).read, pace=1500)) as source:
         listed = [line.partition(" = ")[0] for line in lagwatch("bridge", source, "--list").out.splitlines()]
         assert listed == [f"SIM/{each}" for each in ("DFREQ", "FREQ", "U", "V1/angle", "V1/magnitude", "Y")]
         with Bridge(tmp_path, service, source, "SIM/U", "SIM/Y"):

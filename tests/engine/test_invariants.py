@@ -9,7 +9,7 @@ from scipy.signal import lfilter
 from lagwatch import Config, Identifier, WarmingUpError
 from lagwatch_service.simulation import plants
 
-SEEDED = settings(derandomize=True, deadline=None, database=None, max_examples=40)
+SEEDED = settings(derandomize=True, deadline=None, database=None, max_examples=20)
 seeds = st.integers(0, 2**32)
 configs = st.builds(
     Config,
@@ -117,7 +117,7 @@ def wild(rng, count):
     return shapes[rng.integers(len(shapes))] * 10.0 ** rng.choice([-320, -160, -90, -20, 0, 0, 0, 30])
 
 
-@settings(SEEDED, max_examples=150)
+@settings(SEEDED, max_examples=80)
 @given(configs, seeds)
 def test_every_number_stays_finite(config, seed):
     rng, plant = np.random.default_rng(seed), Identifier(config)

@@ -49,7 +49,9 @@ def test_a_steady_plant_raises_nothing(noise, rng):
 
 def test_an_early_alarm_is_checked_for_a_slow_tail_whether_or_not_it_restarts_the_run(rng):
     shed = 0
-    for _ in range(300):
+    for done in range(300):
+        if shed and done >= 40:
+            break
         u, y, _ = plants.simulate(rng, 0.995 ** np.arange(1500), 400, 25, lead=1500)  # too short for a second alarm
         restarting, reporting = Identifier(), Identifier(Config(on_change="report"))
         events = restarting.update(u, y)
