@@ -83,7 +83,7 @@ class FixedBlockIdentifier:
         return Status(**self._changing_fields(), config=self.config, last_converged=self.snapshot.last_converged)
 
     def status_json(self) -> bytes:
-        """The same as JSON, for a third of the work. What only a snapshot can change is written once."""
+        """The same as JSON, without making its records. What only a snapshot can change is written once."""
         if self._standing_json is None:
             self._standing_json = to_json({"config": self.config, "last_converged": self.snapshot.last_converged})
         return to_json(self._changing_fields())[:-1] + b"," + self._standing_json[1:]
