@@ -1,5 +1,6 @@
 """Fixtures for tests that need a running service or a store."""
 
+import gc
 import hashlib
 import itertools
 from contextlib import ExitStack
@@ -7,8 +8,17 @@ from contextlib import ExitStack
 import pytest
 
 from harness.servers import RedisCluster, RedisServer, Service
+from lagwatch_service.cli import spare_start_and_exit
 
 pytest_plugins = ["tests.commands"]
+
+
+def pytest_configure():
+    spare_start_and_exit()
+
+
+def pytest_collection_finish():
+    gc.freeze()  # every library is loaded by now, and each full collection would walk them all
 
 
 @pytest.fixture(scope="session")

@@ -7,7 +7,9 @@ import pytest_asyncio
 from playwright.async_api import async_playwright, expect
 
 OFFLINE_FLAGS = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
-BROWSER_NAMES = ["chromium", "chromium-browser", "google-chrome"]
+# The plots are SVG, so an emulated GPU would only cost time. So would a window, which the shell doesn't build.
+NO_GPU_FLAGS = ["--disable-gpu", "--disable-software-rasterizer"]
+BROWSER_NAMES = ["chromium-headless-shell", "chromium", "chromium-browser", "google-chrome"]
 
 expect.set_options(timeout=30_000)
 
@@ -18,7 +20,7 @@ async def browser():
         path = next(filter(None, map(shutil.which, [*BROWSER_NAMES, playwright.chromium.executable_path])), None)
         if path is None:
             pytest.skip("no Chromium: put chromium on PATH, or run `playwright install chromium`")
-        browser = await playwright.chromium.launch(executable_path=path, args=OFFLINE_FLAGS)
+        browser = await playwright.chromium.launch(executable_path=path, args=[*OFFLINE_FLAGS, *NO_GPU_FLAGS])
         yield browser
         await browser.close()
 

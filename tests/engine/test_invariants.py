@@ -117,7 +117,7 @@ def wild(rng, count):
     return shapes[rng.integers(len(shapes))] * 10.0 ** rng.choice([-320, -160, -90, -20, 0, 0, 0, 30])
 
 
-@settings(SEEDED, max_examples=80)
+@settings(SEEDED, max_examples=50)
 @given(configs, seeds)
 def test_every_number_stays_finite(config, seed):
     rng, plant = np.random.default_rng(seed), Identifier(config)

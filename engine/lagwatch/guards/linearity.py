@@ -5,7 +5,7 @@ import numpy as np
 from ..results import StatusWarning
 from ..runtime.fields import Floats, StreamFields
 from .evidence import Evidence
-from .regression import Regression, chance, complete_rows
+from .regression import Regression, chance, complete_rows, zero_filled
 
 _FEWEST_ROWS = 80
 """Ten rows for each term of the test."""
@@ -28,7 +28,7 @@ def _standard(values: Floats) -> Floats:
 
 def _direction(u: Floats) -> Floats:
     """The sign of u's last move, which is what a valve with backlash remembers."""
-    moves = np.sign(np.nan_to_num(np.diff(u, prepend=u[0])))
+    moves = np.sign(zero_filled(np.diff(u, prepend=u[0])))
     return np.asarray(moves[np.maximum.accumulate(np.where(moves != 0, np.arange(len(u)), 0))])
 
 

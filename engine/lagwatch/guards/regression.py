@@ -32,6 +32,11 @@ def complete_rows(*columns: Floats) -> Floats:
     return np.asarray(table[~np.isnan(table.sum(axis=1))])
 
 
+def zero_filled(values: Floats) -> Floats:
+    """The values, with zero for each that is missing. On a ring's few values, `nan_to_num` is several times slower."""
+    return np.where(np.isnan(values), 0.0, values)
+
+
 def chance(terms: Floats | float, rarity: float) -> Floats:
     """What a chi-square passes less than once in exp(rarity) tries, by Laurent and Massart's bound."""
     return np.asarray(terms + 2 * np.sqrt(terms * rarity) + 2 * rarity)

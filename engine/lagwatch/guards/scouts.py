@@ -10,7 +10,7 @@ import numpy as np
 
 from ..intake.recent import Scale
 from ..runtime.fields import Floats
-from .regression import Regression, chance, complete_rows, lagged, neighbour_correlation
+from .regression import Regression, chance, complete_rows, lagged, neighbour_correlation, zero_filled
 
 _MOST_LAGS, _FEWEST_LAGS, _BLOCKS_PER_LAG = 24, 6, 4
 """A scout's lags. With twelve or more to a response, its length is known to a sixth."""
@@ -55,7 +55,7 @@ def _lags_for(scale: Scale) -> int:
 
 def _moves(u: Floats) -> tuple[float, bool]:
     """The largest move of u, and whether its moves are those of a step test."""
-    moves = np.nan_to_num(np.diff(u))
+    moves = zero_filled(np.diff(u))
     largest = float(np.abs(moves).max(initial=0))
     moves /= max(largest, 1e-300)
     are_few = np.sum(moves**2) ** 2 <= _FEW_STEPS * np.sum(moves**4)
@@ -64,7 +64,8 @@ def _moves(u: Floats) -> tuple[float, bool]:
 
 def _has_quick_tone(u: Floats, lags: int) -> bool:
     """Whether a tone repeats within the lags. Blocks miss its phase, and far lags then make up for that."""
-    power = np.abs(np.fft.rfft(np.nan_to_num(u - np.nanmean(u)))) ** 2 if not np.isnan(u).all() else np.zeros(len(u))
+    mean = zero_filled(u).sum() / max(1, np.count_nonzero(~np.isnan(u)))
+    power = np.abs(np.fft.rfft(zero_filled(u - mean))) ** 2
     slowest = len(u) // lags
     peak = slowest + int(power[slowest:].argmax())
     return bool(power[peak] > _TONE * np.median(power[1:peak]))

@@ -35,8 +35,6 @@ def run(settings: Settings, say: Callable[[str], None]) -> None:
         StartupError: for a port in use, a locked data folder and the like.
     """
     logs.configure(settings)
-    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
-        os.environ.setdefault(name, "1")
     _allow_many_connections()
     with ExitStack() as stack:
         listener = stack.enter_context(_listen(settings.host, settings.port))

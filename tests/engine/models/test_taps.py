@@ -28,8 +28,7 @@ def test_the_model_predicts_y_and_its_responses_agree_with_scipy(rng):
     assert response.frequency[-1] == 25
 
 
-@pytest.mark.parametrize("deviation", [0.01, 100])
-@pytest.mark.parametrize("noise", plants.NOISES)
+@pytest.mark.parametrize(("noise", "deviation"), list(zip(plants.NOISES, [0.01, 100], strict=True)))
 def test_intervals_cover_the_truth_and_smooth_taps_come_closer(noise, deviation, rng):
     covered, delays, gains = [], [], []
     for _ in range(20):

@@ -92,11 +92,10 @@ class _Chooser:
             # Stamps come before each signal's values, or after them, at an even pace.
             if len(times) > 1 and apart and (times[0] == 0) != (times[-1] == len(names) - 1):
                 return times
-        for column in free if written else ():
-            is_empty = not any(column < len(row) and row[column].strip() for _, row in self.layout.head)
-            if is_empty and column == 0 and is_own_time_name(names[column]) and written[0] > 1:
-                problem = "column 1 is named like stamps, and is empty; export it again, or name the stamps of all rows"
-                raise ReadError(f"{problem} with {self.options.spell('t')}", option="t")
+        may_lack_stamps = written and written[0] > 1 and 0 in free and is_own_time_name(names[0])
+        if may_lack_stamps and not any(row and row[0].strip() for _, row in self.layout.head):
+            problem = "column 1 is named like stamps, and is empty; export it again, or name the stamps of all rows"
+            raise ReadError(f"{problem} with {self.options.spell('t')}", option="t")
         return []
 
     def _own_stamps(self, times: list[int], taken: dict[str, int]) -> dict[str, int]:
