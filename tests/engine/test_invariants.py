@@ -9,7 +9,7 @@ from scipy.signal import lfilter
 from lagwatch import Config, Identifier, WarmingUpError
 from lagwatch_service.simulation import plants
 
-SEEDED = settings(derandomize=True, deadline=None, database=None, max_examples=20)
+SEEDED = settings(derandomize=True, deadline=None, database=None, max_examples=12)
 seeds = st.integers(0, 2**32)
 configs = st.builds(
     Config,

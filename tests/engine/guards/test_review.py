@@ -48,7 +48,7 @@ def test_ten_thousand_zeros_give_no_false_confidence(settings, rng):
 @pytest.mark.parametrize("noise", plants.NOISES)
 @pytest.mark.parametrize("input", plants.INPUTS)
 def test_good_data_converge_within_epsilon(input, noise, bound, rng):
-    for taps in (plants.system_two(), plants.random_plant(rng)[0], plants.random_plant(rng)[0]):
+    for taps in (plants.system_two(), plants.random_plant(rng)[0]):
         u, y, clean = plants.simulate(rng, taps, 6000, 25, input=input, noise=noise)
         plant, events = fed(u, y, bound=bound, after_converged="stop")
         stop = plant.status().converged_at

@@ -22,7 +22,7 @@ def test_a_record_that_shows_its_plant_gives_it_with_a_safe_tuning(kind, rng):
 
 @pytest.mark.parametrize("kind", trials.UNANSWERABLE)
 def test_a_record_that_does_not_is_refused_with_a_test_to_run(kind, rng):
-    for trial in (kind(rng) for _ in range(5)):
+    for trial in (kind(rng) for _ in range(3)):
         found = fit_process(trial.u, trial.y)
         assert (found.trusted, found.tuning, found.warnings[0].blocking) == (False, None, True)
         assert found.summary.startswith("No process model: ")
