@@ -8,7 +8,7 @@ from harness.traffic import Remote, plant
 def test_every_session_ends_where_an_unbroken_run_does(start_service):
     service = start_service("--workers", 2)
     with Load(service.url, senders=3, kinds=(Paired, Bound, Watched)) as load:
-        strike(service, load, [kill_store, kill_worker, kill_service])
+        strike(service, load, [kill_store, kill_worker, kill_service, kill_store])
     assert load.faults() == []
     assert load.counts["retries"] > 0
     assert "Traceback" not in service.log

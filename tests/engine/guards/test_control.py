@@ -19,12 +19,12 @@ def fed(u, y, **settings):
 @pytest.mark.parametrize("settings", [{"max_length": 32}, {"max_length": 32, "decimate": 4}, {"decimate": "auto"}])
 def test_resting_loops_never_converge_and_nearly_all_are_named(settings, rng):
     named = []
-    for _ in range(6):
+    for _ in range(12):
         u, y = loops.in_automatic(rng, loops.random_process(rng, 3, 100), 4000, setpoint_moves=False)
         plant, events = fed(u, y, **settings)
         assert "converged" not in events
         named.append("controller_seen" in plants.codes(plant, blocking=True))
-    assert sum(named) >= 5
+    assert sum(named) >= 10
 
 
 def test_the_warning_says_which_test_to_run_and_that_test_works(rng):
@@ -44,9 +44,9 @@ def test_a_moving_setpoint_gives_the_plant(loop, rng):
         assert plant.model().gain == pytest.approx(2, rel=0.03)
 
 
-@pytest.mark.parametrize(("loop", "least"), [("auto", 19), ("open", 20)])
+@pytest.mark.parametrize(("loop", "least"), [("auto", 39), ("open", 40)])
 def test_plants_that_answer_at_once_still_converge(loop, least, rng):
-    runs = [fed(*plants.prompt_plant(rng, 3000), max_length=32, loop=loop)[1] for _ in range(20)]
+    runs = [fed(*plants.prompt_plant(rng, 3000), max_length=32, loop=loop)[1] for _ in range(40)]
     assert sum("converged" in events for events in runs) >= least
 
 

@@ -13,12 +13,12 @@ SLOW = loops.Process(gain=-1.5, lag=200, dead_time=90)
 @pytest.mark.parametrize("closed", [False, True])
 def test_slow_plants_converge_on_their_gain(closed, rng):
     errors = []
-    for process in (loops.random_process(rng, 20, 300) for _ in range(4)):
+    for process in (loops.random_process(rng, 20, 300) for _ in range(6)):
         count, plant = int(100 * process.lag), Identifier({"decimate": "auto", "after_converged": "stop"})
         record = loops.in_automatic(rng, process, count, setpoint_moves=True) if closed else None
         if plant.update(*(record or loops.in_manual(rng, process, count))):
             errors.append(abs(plant.model().gain / process.gain - 1))
-    assert len(errors) >= 3
+    assert len(errors) >= 5
     assert max(errors) < 0.1
 
 
