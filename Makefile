@@ -4,18 +4,23 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint requirements.lock --editable
 BENCHMARKS ?= engine service readers trust watch loops process oscillations bridges paper faults
 
-.PHONY: run test lint bench lock
+.PHONY: run test test-slow compiled lint bench lock
 
 # Flags for `lagwatch serve` go in ARGS, as in: make run ARGS="--port 8080"
 run: .venv/.run
 	$(BIN)/lagwatch serve --demo $(ARGS)
 
-# The code and the kernels are compiled first, so that the test processes don't each do it.
 # Many tests wait for servers, so three processes keep two cores busy.
-test: lint
+test: lint compiled
+	$(BIN)/python -m pytest --numprocesses 3 --dist loadfile -m "not slow" $(ARGS)
+
+test-slow: compiled
+	$(BIN)/python -m pytest --numprocesses 3 --dist loadfile -m slow $(ARGS)
+
+# The code and the kernels are compiled first, so that the test processes don't each do it.
+compiled: .venv/.dev
 	$(BIN)/python -m compileall -q engine service harness
 	$(BIN)/python -c "import lagwatch; lagwatch.warm_up()"
-	$(BIN)/python -m pytest --numprocesses 3 --dist loadfile $(ARGS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

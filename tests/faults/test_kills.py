@@ -1,10 +1,13 @@
 """`kill -9` under load. `python -m benchmarks.faults` does the same a hundred times."""
 
+import pytest
+
 from harness.feeds import SAMPLES, Bound, Paired, Watched
 from harness.load import Load, kill_service, kill_store, kill_worker, strike
 from harness.traffic import Remote, plant
 
 
+@pytest.mark.slow
 def test_every_session_ends_where_an_unbroken_run_does(start_service):
     service = start_service("--workers", 2)
     with Load(service.url, senders=3, kinds=(Paired, Bound, Watched)) as load:
@@ -14,6 +17,7 @@ def test_every_session_ends_where_an_unbroken_run_does(start_service):
     assert "Traceback" not in service.log
 
 
+@pytest.mark.slow
 def test_one_sample_too_many_would_be_noticed(service):
     with Load(service.url, senders=1) as load:
         load.carry_on(1)

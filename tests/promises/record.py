@@ -2,7 +2,7 @@
 
 A release's fixtures are written once, by its own code, and never remade:
 
-    PYTHONPATH=RELEASE/engine:RELEASE/service python -m tests.promises.record 0.1.0
+    PYTHONPATH=RELEASE/engine:RELEASE/service python -m tests.promises.record 0.2.0
 """
 
 import base64
@@ -20,6 +20,7 @@ from scipy.signal import lfilter
 import lagwatch
 from harness.servers import Service
 from harness.traffic import Remote
+from tests.promises import stories
 
 FOLDER = Path(__file__).parent
 COUNT = 2400
@@ -151,10 +152,21 @@ def _record_session(service, name, settings, kind, sent, field):
     session = Remote(service, name, {"max_length": 8} | settings)
     for start in range(0, sent, 250):
         send(session, kind, field, start, min(sent, start + 250))
-    with service.redis() as store:
-        keys = {key.decode(): _dump(store, key) for key in store.keys(f"lagwatch:{{{name}}}:*")}
     rest = {"kind": kind, "sent": sent, "field": field}
-    return {"keys": keys, "rest": rest, "expected": carry_on_session(session, **rest)}
+    return {"keys": _keys(service, name), "rest": rest, "expected": carry_on_session(session, **rest)}
+
+
+def _keys(service, name):
+    with service.redis() as store:
+        return {key.decode(): _dump(store, key) for key in store.keys(f"lagwatch:{{{name}}}:*")}
+
+
+def _record_story(service, name, story):
+    session = Remote(service, name, stories.STORIES[story][0])
+    stories.begin(session, story)
+    with service.redis() as store:
+        entry = _text(store.hget("lagwatch:{:signals}:bindings", name) or b"")
+    return {"keys": _keys(service, name), "entry": entry, "story": story, "expected": stories.carry_on(session, story)}
 
 
 def _pack_client(release):
@@ -174,5 +186,7 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder, Service(folder) as running:
         named = {f"stored-{release}-{name}": case for name, case in SESSIONS.items()}
         sessions = {name: _record_session(running, name, *case) for name, case in named.items()}
+        named = {f"stored-{release}-{story}": story for story in stories.STORIES}
+        told = {name: _record_story(running, name, story) for name, story in named.items()}
     with gzip.open(FOLDER / f"stored-{release}.json.gz", "xt") as file:
-        json.dump({"states": states, "sessions": sessions}, file)
+        json.dump({"states": states, "sessions": sessions, "stories": told}, file)

@@ -1,4 +1,4 @@
-"""A program written against the first release. `test_programs.py` runs it on that release's own client."""
+"""A program written against the releases. `test_programs.py` runs it on each release's own client."""
 
 import asyncio
 import sys
@@ -9,7 +9,7 @@ import lagwatch.config
 from lagwatch_service import client as library
 from lagwatch_service.client import AsyncClient, Client, ProblemError
 
-url, name, release = sys.argv[1:]
+url, name, release, version = sys.argv[1:]
 assert library.__file__.startswith(release)
 assert lagwatch.config.__file__.startswith(release)
 
@@ -45,6 +45,27 @@ with Client(url, retry_for=0) as client:
         client.status(name)
     except ProblemError as error:
         print(error.status)
+
+if version != "0.1.0":
+    with Client(url, retry_for=0) as client:
+        client.create(name, max_length=16, sample_period=1)
+        binding = client.bind(name, f"{name}.OP", f"{name}.PV", wait=2000)
+        assert client.binding(name) == binding
+        for signal, values in ((binding.u, u), (binding.y, y)):
+            assert client.send_readings((signal, t, values[t]) for t in range(1000)).accepted == 1000
+        assert client.status(name).state == "converged"
+        assert [each.sessions for each in client.signals(f"{name}.")] == [[name], [name]]
+        client.unbind(name)
+        client.reset(name)
+        step = np.repeat([0.0, 1.0, 0.0, 1.0], 100)
+        client.send(name, step, np.convolve(step, 0.2 * 0.9 ** np.arange(400))[:400] + 0.01 * u[:400])
+        assert abs(client.process(name).gain - 2) < 0.05
+        client.delete(name)
+        client.create(name, sample_period=0.2, oscillations={})
+        client.send(name, None, u)
+        assert client.status(name).oscillations is not None
+        assert len(client.spectrum(name).frequency) > 10
+        client.delete(name)
 
 
 async def main():

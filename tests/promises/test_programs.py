@@ -37,12 +37,14 @@ def test_what_the_release_offered_can_be_imported(path):
     assert [name for name in OFFERED[path].split() if not hasattr(module, name)] == []
 
 
-def test_the_released_client_works_against_this_service(service, tmp_path):
+@pytest.mark.slow
+@pytest.mark.parametrize("version", ["0.1.0", "0.2.0"])
+def test_the_released_client_works_against_this_service(service, tmp_path, version):
     """It lists every session, so it also meets settings that it doesn't know."""
     Remote(service, "later-settings", {"decimate": "auto", "loop": "open"})
     release = tmp_path / "release"
-    shutil.unpack_archive(FOLDER / "client-0.1.0.zip", release)
-    command = [sys.executable, FOLDER / "released_program.py", service.url, "pump", release]
+    shutil.unpack_archive(FOLDER / f"client-{version}.zip", release)
+    command = [sys.executable, FOLDER / "released_program.py", service.url, "pump", release, version]
     environment = clean_environment(PYTHONPATH=str(release))
     ran = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=300)
     assert (ran.returncode, ran.stdout) == (0, "404\nconverged 3\n"), ran.stderr

@@ -8,7 +8,7 @@ import pytest
 
 from harness.traffic import Remote
 from lagwatch import Identifier
-from tests.promises import record
+from tests.promises import record, stories
 
 RELEASES = {path.name: json.loads(gzip.decompress(path.read_bytes())) for path in record.FOLDER.glob("stored-*.gz")}
 
@@ -17,7 +17,7 @@ def cases(part):
     return [
         pytest.param(name, case, id=f"{file}: {name}")
         for file, stored in sorted(RELEASES.items())
-        for name, case in stored[part].items()
+        for name, case in stored.get(part, {}).items()
     ]
 
 
@@ -44,8 +44,7 @@ def test_a_saved_identifier_carries_on(label, case):
         assert_same(record.carry_on_state(each, case["kind"]), case["expected"], label)
 
 
-@pytest.mark.parametrize(("id", "case"), cases("sessions"))
-def test_a_stored_session_carries_on(service, id, case):
+def restored(service, id, case):
     with service.redis() as store:
         for key, (kind, contents) in case["keys"].items():
             if kind == "hash":
@@ -56,6 +55,20 @@ def test_a_stored_session_carries_on(service, id, case):
             else:
                 store.set(key, b64decode(contents))
         store.zadd("lagwatch:index", {id: 0})
-    session = Remote(service, id, None)
+        if entry := b64decode(case.get("entry", "")):
+            store.hset("lagwatch:{:signals}:bindings", mapping={id: entry, "": id})
+    return Remote(service, id, None)
+
+
+@pytest.mark.parametrize(("id", "case"), cases("stories"))
+def test_a_session_stored_halfway_through_a_story_carries_on(service, id, case):
+    session = restored(service, id, case)
+    assert_same(stories.carry_on(session, case["story"]), case["expected"], id)
+    service.http.delete(session.path).raise_for_status()
+
+
+@pytest.mark.parametrize(("id", "case"), cases("sessions"))
+def test_a_stored_session_carries_on(service, id, case):
+    session = restored(service, id, case)
     assert_same(record.carry_on_session(session, **case["rest"]), case["expected"], id)
     service.http.delete(session.path).raise_for_status()
