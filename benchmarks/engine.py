@@ -16,7 +16,7 @@ from llvmlite.binding import get_host_cpu_features
 from threadpoolctl import threadpool_limits
 
 from lagwatch import Config, Identifier, warm_up
-from lagwatch.core import lattice
+from lagwatch.taps.core import lattice
 from lagwatch_service.simulation import plants
 
 from .common import main, table

@@ -11,7 +11,8 @@ ROOT = Path(__file__).parent.parent
 
 # Each folder may import those before it, and no others.
 LAYERS = {
-    "lagwatch": ["runtime", "intake", "core", "guards", "models", "oscillations", "machine"],
+    "lagwatch": ["record", "runtime", "screening", "process", "oscillations", "taps"],
+    "lagwatch.taps": ["intake", "core", "guards", "models", "machine"],
     "lagwatch_service": [
         "timing",
         "readers",
@@ -53,7 +54,7 @@ def importers(prefix):
 
 def test_no_import_runs_in_a_circle():
     order = list(graphlib.TopologicalSorter({name: used & NAMES for name, used in IMPORTS.items()}).static_order())
-    assert order.index("lagwatch.core.lattice") < order.index("lagwatch.identifier")
+    assert order.index("lagwatch.taps.core.lattice") < order.index("lagwatch.identifier")
 
 
 @pytest.mark.parametrize("package", LAYERS)

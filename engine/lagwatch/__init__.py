@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 from .config import Config, NoiseSearch, OscillationSettings
 from .errors import NewerStateError, SampleError, StateError, WarmingUpError
-from .models.process.results import Process, ProcessPlot, Tuning
 from .oscillations.results import Spectrum
+from .process.results import Process, ProcessPlot, Tuning
 from .results import (
     Alarm,
     Convergence,
@@ -24,8 +24,8 @@ from .results import (
 
 if TYPE_CHECKING:
     from .identifier import Identifier, warm_up
-    from .models.process.fit import fit_process
-    from .models.process.plot import plot_process
+    from .process.fit import fit_process
+    from .process.plot import plot_process
 
 __all__ = [
     "Alarm",
@@ -61,8 +61,8 @@ __all__ = [
 _ON_DEMAND = {
     "Identifier": ".identifier",
     "warm_up": ".identifier",
-    "fit_process": ".models.process.fit",
-    "plot_process": ".models.process.plot",
+    "fit_process": ".process.fit",
+    "plot_process": ".process.plot",
 }
 
 

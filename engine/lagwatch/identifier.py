@@ -11,17 +11,17 @@ from pydantic_core import to_json
 
 from .config import Config
 from .errors import SampleError
-from .intake.samples import as_samples
-from .intake.stream import GAP, LONGEST_GAP, check_journal
-from .machine.fixed_block import FixedBlockIdentifier
-from .machine.history import trace_of
-from .machine.metered import Metered
-from .machine.search import SearchingIdentifier
-from .machine.state import restore
 from .oscillations.results import Spectrum
+from .record import as_samples
 from .results import Event, Model, Status, Trace
 from .runtime import codec
 from .runtime.jit import collector_paused
+from .taps.intake.stream import GAP, LONGEST_GAP, check_journal
+from .taps.machine.fixed_block import FixedBlockIdentifier
+from .taps.machine.history import trace_of
+from .taps.machine.metered import Metered
+from .taps.machine.search import SearchingIdentifier
+from .taps.machine.state import restore
 
 if TYPE_CHECKING:
     from .oscillations.meter import Meter
@@ -103,11 +103,11 @@ class Identifier:
         Raises:
             SampleError: for unequal lengths or a value that isn't a number within 1e30. No sample is then taken.
         """
-        return (self._metered or self._machine).take(as_samples(u, y, self._metered is None))
+        return (self._metered or self._machine).take(self._samples(u, y))
 
     def update_traced(self, u: ArrayLike | None, y: ArrayLike | None) -> tuple[list[Event], Trace]:
         """As `update`, and also return the estimate after each sample."""
-        samples, first = as_samples(u, y, self._metered is None), self.samples + 1
+        samples, first = self._samples(u, y), self.samples + 1
         trace = np.zeros((len(samples), 3))
         events = (self._metered or self._machine).take(samples, trace)
         blank = trace[:, 1] == 0
@@ -118,6 +118,9 @@ class Identifier:
         d, m = column(trace[:, 0].astype(int)), column(trace[:, 1].astype(int))
         sample = list(range(first, first + len(samples)))
         return events, Trace.model_construct(sample=sample, d=d, m=m, snr_db=column(trace[:, 2]))
+
+    def _samples(self, u: Any, y: Any) -> Any:
+        return as_samples(np.full(np.size(y), np.nan) if u is None and self._metered else u, y)
 
     def skip(self, count: int) -> list[Event]:
         """Take a gap of `count` missing samples, at constant cost."""

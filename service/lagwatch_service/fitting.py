@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from lagwatch.config import SPARE_ROWS, Config
-from lagwatch.intake.gaps import lags_behind
+from lagwatch.taps.intake.gaps import lags_behind
 
 from .problems import Kind, Problem, explain
 from .readers import Batch, ReadError, regularize

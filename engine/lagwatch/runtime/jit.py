@@ -20,8 +20,8 @@ _R = TypeVar("_R")
 # Numba checks a cached function against its own file alone, and ours inline each other across files. So the cache is
 # keyed on every file that has a kernel, and on those that kernels take constants from.
 _ROOT = Path(__file__).parent.parent
-_WITH_KERNELS = [path for path in _ROOT.glob("*/*.py") if b"runtime.jit import" in path.read_bytes()]
-SOURCES = sorted({*_WITH_KERNELS, *_ROOT.glob("runtime/*.py"), _ROOT / "config.py", _ROOT / "intake/gaps.py"})
+_WITH_KERNELS = [path for path in _ROOT.rglob("*.py") if b"runtime.jit import" in path.read_bytes()]
+SOURCES = sorted({*_WITH_KERNELS, *_ROOT.glob("runtime/*.py"), _ROOT / "config.py", _ROOT / "taps/intake/gaps.py"})
 _DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in SOURCES)).hexdigest()[:10]
 
 # No fastmath: NaN marks a missing value. No reference counts (_nrt): kernels never allocate.

@@ -14,7 +14,7 @@ from lagwatch.runtime.jit import KERNELS
 
 from .progress import progress
 
-_HELPER = "from lagwatch.machine.refresh import compile_kernels; compile_kernels()"
+_HELPER = "from lagwatch.taps.machine.refresh import compile_kernels; compile_kernels()"
 """It fills the disk cache with the kernels that are needed last, while this process compiles the loop over samples."""
 
 

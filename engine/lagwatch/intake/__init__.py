@@ -1,6 +1,0 @@
-"""A sample becomes a row.
-
-`samples` checks what a caller hands over. `stream` applies the ranges, counts the sample and writes it to the journal.
-`gate` sets gross spikes aside, `blocks` averages `decimate` samples into one block, and `past` keeps the latest blocks
-and fills short gaps. A *row* is that past at one moment: the values of u and y that one equation of the fit needs.
-"""
