@@ -115,13 +115,13 @@ def _against_rls() -> tuple[float, ...]:
 
     (u, y), spare = _data(200_000), Identifier()
     spare.update(u[:5000], y[:5000])
-    _lattice_alone(spare._machine.state, y[:1])
+    _lattice_alone(spare._taps.machine.state, y[:1])
     with threadpool_limits(1):
         ours, alone, rls = _race(
             1000,
             200,
             ours=(Identifier().update, u, y, 1),
-            alone=(lambda _, y: _lattice_alone(spare._machine.state, y), u, y, 1),
+            alone=(lambda _, y: _lattice_alone(spare._taps.machine.state, y), u, y, 1),
             rls=(_one_by_one(RLS(128, lmbd=1.0, dtype=np.float64).update), u, y, 2),
         ).values()
     return ours, alone, rls, ours / rls, alone / rls

@@ -1,47 +1,43 @@
-"""The identifier: samples in; the window, the delay and events out. `machine` does the work behind it."""
+"""The identifier: samples in; a status, models and events out. It holds the analyses that its settings ask for."""
 
 import copy
 import operator
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, Self
+from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
+from typing import TYPE_CHECKING, Any, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 from pydantic_core import to_json
 
+from .analysis import Analysis, ModelFinder, Outcome
 from .config import Config
 from .errors import SampleError
 from .oscillations.results import Spectrum
-from .record import as_samples
+from .record import Record, as_samples
 from .results import Event, Model, Status, Trace
 from .runtime import codec
 from .runtime.jit import collector_paused
-from .taps.intake.stream import GAP, LONGEST_GAP, check_journal
-from .taps.machine.fixed_block import FixedBlockIdentifier
 from .taps.machine.history import trace_of
-from .taps.machine.metered import Metered
-from .taps.machine.search import SearchingIdentifier
-from .taps.machine.state import restore
+from .taps.peer import TapsAnalysis
 
 if TYPE_CHECKING:
-    from .oscillations.meter import Meter
+    from .oscillations.peer import OscillationAnalysis
 
-_METER = "meter"
-"""The meter's name among the saved arrays."""
 _MOST_SAMPLES = 2**62
 """Gaps may take the sample count this far, which leaves a 64-bit integer room for any real samples after them."""
 
-
-def _machine_for(config: Config) -> type[FixedBlockIdentifier]:
-    return SearchingIdentifier if config.decimate == "auto" else FixedBlockIdentifier
+Loads = Mapping[str, ArrayLike]
 
 
-def _meter_for(config: Config, saved: bytes | None) -> "Meter | None":
-    if config.oscillations is None:
-        return None
-    from .oscillations.meter import Meter  # SciPy's filters take a while to import
+def _kinds(config: Config) -> list[type[Analysis]]:
+    """The analyses that the settings ask for, in the order in which they take samples."""
+    kinds: list[type[Analysis]] = [TapsAnalysis]
+    if config.oscillations is not None:
+        from .oscillations.peer import OscillationAnalysis  # SciPy's filters take a while to import
 
-    return Meter(config) if saved is None else Meter.from_bytes(config, saved)
+        kinds.append(OscillationAnalysis)
+    return kinds
 
 
 class Identifier:
@@ -59,97 +55,151 @@ class Identifier:
 
     def __init__(self, config: Config | Mapping[str, Any] | None = None, *, run: int = 1) -> None:
         config = config if isinstance(config, Config) else Config.model_validate(dict(config or {}))
-        self._machine = _machine_for(config).new(config, run)
-        meter = _meter_for(config, None)
-        self._metered = Metered(self._machine, meter) if meter else None
+        self._hold(config, [kind.new(config, run) for kind in _kinds(config)])
+
+    def _hold(self, config: Config, analyses: Sequence[Analysis]) -> None:
+        self._config, self._analyses = config, tuple(analyses)
+        self._oscillations = cast("OscillationAnalysis", analyses[-1]) if config.oscillations else None
+        self._finders = cast(Sequence[ModelFinder], analyses[:-1] if config.oscillations else analyses)
+        self._taps = analyses[0] if isinstance(analyses[0], TapsAnalysis) else None
+        # A sample costs the taps microseconds, so when they are alone the commonest calls go straight to them.
+        self._alone = self._taps.machine if self._taps and len(analyses) == 1 else None
 
     @property
     def config(self) -> Config:
         """The settings."""
-        return self._machine.config
+        return self._config
 
     @property
     def run(self) -> int:
         """The number of the present run."""
-        return self._machine.count("run")
+        return self._finders[-1].run
 
     @property
     def samples(self) -> int:
         """Slots on the sample clock so far, missing ones included."""
-        return self._machine.count("samples")
+        return self._finders[-1].samples
 
     @property
     def missing(self) -> int:
         """Slots so far in which u or y was missing or out of range."""
-        return self._machine.count("missing") - (self._metered.meter.before_input if self._metered else 0)
+        return self._finders[-1].missing - (self._oscillations.meter.before_input if self._oscillations else 0)
 
     @property
     def snapshot_at(self) -> int:
-        """`samples` at the last refresh. `to_bytes` is smallest, and quickest to load, just after one."""
-        return int(self._machine.snapshot.variables["samples"])
+        """`samples` at the last refresh or fit. `to_bytes` is smallest, and quickest to load, just after one."""
+        return max([analysis.snapshot_at for analysis in self._analyses])
 
     @property
     def nbytes(self) -> int:
         """About how much memory this identifier holds."""
-        arrays, saved = self._machine.state, self._machine.snapshot.arrays.values()
-        meter = self._metered.meter.nbytes if self._metered else 0
-        return int(arrays.nbytes) + sum(map(len, saved)) + meter + 16_000
+        return sum([analysis.nbytes for analysis in self._analyses]) + 16_000
 
-    def update(self, u: ArrayLike | None, y: ArrayLike | None) -> list[Event]:
+    def update(
+        self,
+        u: ArrayLike | None,
+        y: ArrayLike | None,
+        setpoint: ArrayLike | None = None,
+        manual: ArrayLike | None = None,
+        loads: Loads | None = None,
+    ) -> list[Event]:
         """Take one sample, or arrays of them, and return the events that they cause. NaN and None are missing values.
 
-        With the setting `oscillations`, u may be None for any number of values of y.
+        Only the process model reads `setpoint`, `manual` (true while the loop is in manual) and `loads`. With the
+        setting `oscillations`, u may be None for any number of values of y.
 
         Raises:
             SampleError: for unequal lengths or a value that isn't a number within 1e30. No sample is then taken.
         """
-        return (self._metered or self._machine).take(self._samples(u, y))
+        if self._alone and setpoint is None and manual is None and loads is None:
+            return self._alone.take(as_samples(u, y))
+        return self._take(self._record(u, y, setpoint, manual, loads))
 
-    def update_traced(self, u: ArrayLike | None, y: ArrayLike | None) -> tuple[list[Event], Trace]:
-        """As `update`, and also return the estimate after each sample."""
-        samples, first = self._samples(u, y), self.samples + 1
-        trace = np.zeros((len(samples), 3))
-        events = (self._metered or self._machine).take(samples, trace)
+    def update_traced(
+        self,
+        u: ArrayLike | None,
+        y: ArrayLike | None,
+        setpoint: ArrayLike | None = None,
+        manual: ArrayLike | None = None,
+        loads: Loads | None = None,
+    ) -> tuple[list[Event], Trace]:
+        """As `update`, and also return the taps' estimate after each sample."""
+        return self.take_traced(self._record(u, y, setpoint, manual, loads))
+
+    def take(self, record: Record) -> list[Event]:
+        """As `update`, for samples that are in a record already."""
+        record.check()
+        return self._take(record)
+
+    def take_traced(self, record: Record) -> tuple[list[Event], Trace]:
+        """As `update_traced`, for samples that are in a record already."""
+        first, trace = self.samples + 1, np.zeros((len(record), 3))
+        with self._taps.tracing() if self._taps else nullcontext([]) as tables:
+            events = self.take(record)
+        for table in tables:  # the taps pass over the samples before a first u
+            trace[len(trace) - len(table) :] = table
         blank = trace[:, 1] == 0
 
         def column(values: Any) -> list[Any]:
             return list(np.ma.masked_array(values, blank).tolist() if blank.any() else values.tolist())
 
         d, m = column(trace[:, 0].astype(int)), column(trace[:, 1].astype(int))
-        sample = list(range(first, first + len(samples)))
+        sample = list(range(first, first + len(record)))
         return events, Trace.model_construct(sample=sample, d=d, m=m, snr_db=column(trace[:, 2]))
 
-    def _samples(self, u: Any, y: Any) -> Any:
-        return as_samples(np.full(np.size(y), np.nan) if u is None and self._metered else u, y)
+    def _record(self, u: Any, y: Any, setpoint: Any, manual: Any, loads: Loads | None) -> Record:
+        if u is None and self._oscillations:
+            u = np.full(len(y) if isinstance(y, list | tuple) else np.size(y), np.nan)
+        return Record.of(u, y, setpoint, manual, loads)
+
+    def _take(self, record: Record) -> list[Event]:
+        # Where y is watched by itself, the search for a model rests until a value of u has come.
+        resting = self._oscillations.output_only(record) if self._oscillations else 0
+        if resting:
+            self._skip(self._finders, resting)
+        outcome, rest = Outcome([], self.run), record[resting:] if resting else record
+        for finder in self._finders if len(rest) else ():
+            outcome = finder.take(rest, outcome)
+        return (self._oscillations.take(record, outcome) if self._oscillations else outcome).events
 
     def skip(self, count: int) -> list[Event]:
         """Take a gap of `count` missing samples, at constant cost."""
         count = operator.index(count)
         if not 0 <= count <= _MOST_SAMPLES - self.samples:
             raise SampleError(f"a gap of {count} samples is negative or overflows the sample count")
-        whole, rest = divmod(count, LONGEST_GAP)
-        gaps = [(GAP, size) for size in [LONGEST_GAP] * whole + [rest] if size]
-        return (self._metered or self._machine).take(np.array(gaps, np.float64).reshape(-1, 2))
+        return self._skip(self._analyses, count)
+
+    def _skip(self, analyses: Sequence[Analysis], count: int) -> list[Event]:
+        outcome = Outcome([], self.run)
+        for analysis in analyses:
+            outcome = analysis.skip(count, outcome)
+        return outcome.events
 
     def status(self) -> Status:
         """Where the identifier stands after the latest sample."""
-        return (self._metered or self._machine).status()
+        fields: dict[str, Any] = {"config": self._config, "warnings": []}
+        for analysis in self._analyses:
+            analysis.describe(fields)
+        return Status(**fields)
 
     def status_json(self) -> bytes:
         """The status as JSON, which is quicker than making it and then writing it."""
-        return to_json(self._metered.status()) if self._metered else self._machine.status_json()
+        return self._alone.status_json() if self._alone else to_json(self.status())
 
     def history(self) -> Trace:
-        """The estimates over this run, thinned evenly to at most 513 points, of which the last is the latest."""
-        return trace_of(self._machine.state)
+        """The taps' estimates over this run, thinned evenly to at most 513 points, of which the last is the latest."""
+        return trace_of(self._taps.machine.state) if self._taps else Trace(sample=[], d=[], m=[], snr_db=[])
 
     def model(self) -> Model:
-        """The plant's model. This takes far longer than a sample does, and changes nothing.
+        """The taps' model of the plant. This takes far longer than a sample does, and changes nothing.
 
         Raises:
             WarmingUpError: while there is no estimate.
+            ValueError: if the settings ask for no taps.
         """
-        return self._machine.model()
+        if self._taps is None:
+            raise ValueError('this identifier finds no taps; read its status\'s process, or set method to "auto"')
+        return self._taps.machine.model()
 
     def spectrum(self) -> Spectrum:
         """y's spectrum with its fit, and the modes over time.
@@ -157,20 +207,22 @@ class Identifier:
         Raises:
             ValueError: without the setting `oscillations`.
         """
-        if self._metered is None:
+        if self._oscillations is None:
             raise ValueError("only an identifier with the setting oscillations has a spectrum")
-        return self._metered.meter.spectrum()
+        return self._oscillations.meter.spectrum()
 
     def copy(self) -> Self:
         """An independent identifier in the same state."""
         twin = copy.copy(self)
-        twin._metered = self._metered.copy() if self._metered else None
-        twin._machine = twin._metered.machine if twin._metered else self._machine.copy()
+        twin._hold(self._config, [analysis.copy() for analysis in self._analyses])
         return twin
 
     def to_bytes(self) -> bytes:
         """The whole state, in a versioned format that every later release reads."""
-        return self._machine.to_bytes({_METER: self._metered.meter.to_bytes()} if self._metered else {})
+        saved = codec.Saved()
+        for analysis in self._analyses:
+            analysis.save(saved)
+        return codec.encode(self._config, saved)
 
     @classmethod
     def from_bytes(cls, data: bytes) -> Self:
@@ -180,13 +232,9 @@ class Identifier:
             NewerStateError: if a later release saved it.
             StateError: if it is damaged.
         """
-        with codec.decoded(data) as (config, snapshot, journal):
-            check_journal(journal)
-            meter = _meter_for(config, snapshot.arrays.pop(_METER) if config.oscillations else None)
-            state = restore(config, snapshot)
         plant = cls.__new__(cls)
-        plant._machine = _machine_for(config).restored(config, state, snapshot, journal)
-        plant._metered = Metered(plant._machine, meter) if meter else None
+        with codec.decoded(data) as (config, saved):
+            plant._hold(config, [kind.restored(config, saved) for kind in reversed(_kinds(config))][::-1])
         return plant
 
 

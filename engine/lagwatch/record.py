@@ -85,6 +85,12 @@ class Record:
                 values[:, index] = self.column(name)
         return type(self)(columns, values)
 
+    def check(self) -> None:
+        """Raise `SampleError` for a value that `of` would have refused."""
+        _check_magnitudes(self.columns, self.values)
+        if (manual := self.manual) is not None:
+            _check_flags(manual)
+
     def __len__(self) -> int:
         return len(self.values)
 
@@ -155,10 +161,15 @@ def _further_column(name: str, values: Any, length: int) -> Floats:
         column = np.repeat(column, length)
     if len(column) != length:
         raise SampleError(f"y has {length} values and {label} has {len(column)}; give one for each y")
-    if name == "manual" and len(odd := np.flatnonzero((column != 0) & (column != 1) & ~np.isnan(column))):
-        raise SampleError(f"manual[{odd[0]}] is {column[odd[0]]:g}; give true for manual and false for automatic")
+    if name == "manual":
+        _check_flags(column)
     _check_magnitudes((label,), column[:, None])
     return column
+
+
+def _check_flags(manual: Floats) -> None:
+    if len(odd := np.flatnonzero((manual != 0) & (manual != 1) & ~np.isnan(manual))):
+        raise SampleError(f"manual[{odd[0]}] is {manual[odd[0]]:g}; give true for manual and false for automatic")
 
 
 def _check_magnitudes(names: tuple[str, ...], table: Floats) -> None:

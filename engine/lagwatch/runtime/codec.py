@@ -1,9 +1,10 @@
-"""The saved state: a snapshot at the last refresh, and the samples since.
+"""The saved state of an identifier's analyses.
 
     "LAGW"  format: u32  CRC-32 of the rest: u32  header's length: u32  header: JSON  arrays
 
-Numbers are little-endian. The header holds the settings, the scalars by name, the warnings, the last convergence, and
-each array's name and length in bytes. The scatter matrix is stored as its lower triangle, row by row.
+Numbers are little-endian. The header holds the settings, the taps' scalars by name, their warnings and last
+convergence, and each array's name and length in bytes. The taps' scatter matrix is stored as its lower triangle, row by
+row. Each other analysis is one array, in a form of its own.
 """
 
 import json
@@ -11,14 +12,12 @@ import struct
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any, NamedTuple
-
-import numpy as np
+from dataclasses import dataclass, field
+from typing import Any
 
 from ..config import Config
 from ..errors import NewerStateError, StateError
 from ..results import Convergence, StatusWarning
-from .fields import Floats
 
 FORMAT = 1
 _MAGIC = b"LAGW"
@@ -42,13 +41,14 @@ _SAVED_VARIABLE = dict(pair.split("=") for pair in _FORMAT_1_NAMES.split())
 _SAVED_ARRAY = {"fill_variance": "doubt", "lag_influence": "reach"}
 
 
-class Snapshot(NamedTuple):
-    """The lasting part of a state, taken when no row is pending."""
+@dataclass
+class Saved:
+    """What the analyses write their state to, and read it from. All but `arrays` are the taps' alone."""
 
-    variables: dict[str, Any]
-    arrays: dict[str, bytes]
-    warnings: list[StatusWarning]
-    last_converged: Convergence | None
+    arrays: dict[str, bytes] = field(default_factory=dict)
+    variables: dict[str, Any] = field(default_factory=dict)
+    warnings: list[StatusWarning] = field(default_factory=list)
+    last_converged: Convergence | None = None
 
 
 def _renamed(values: dict[str, Any], names: dict[str, str], *, back: bool = False) -> dict[str, Any]:
@@ -56,14 +56,14 @@ def _renamed(values: dict[str, Any], names: dict[str, str], *, back: bool = Fals
     return {names.get(name, name): value for name, value in values.items()}
 
 
-def encode(config: Config, snapshot: Snapshot, journal: Floats) -> bytes:
+def encode(config: Config, saved: Saved) -> bytes:
     """Write a state's bytes."""
-    arrays = {**_renamed(snapshot.arrays, _SAVED_ARRAY), "journal": journal.astype("<f8").tobytes()}
+    arrays = _renamed(saved.arrays, _SAVED_ARRAY)
     header = {
         "config": config.model_dump(),
-        "variables": _renamed(snapshot.variables, _SAVED_VARIABLE),
-        "warnings": [warning.model_dump() for warning in snapshot.warnings],
-        "last_converged": snapshot.last_converged and snapshot.last_converged.model_dump(),
+        "variables": _renamed(saved.variables, _SAVED_VARIABLE),
+        "warnings": [warning.model_dump() for warning in saved.warnings],
+        "last_converged": saved.last_converged and saved.last_converged.model_dump(),
         "arrays": {name: len(data) for name, data in arrays.items()},
     }
     text = json.dumps(header, separators=(",", ":")).encode()
@@ -72,10 +72,10 @@ def encode(config: Config, snapshot: Snapshot, journal: Floats) -> bytes:
 
 
 @contextmanager
-def decoded(data: bytes) -> Iterator[tuple[Config, Snapshot, Floats]]:
-    """Read a state's bytes: the settings, the snapshot and the journal.
+def decoded(data: bytes) -> Iterator[tuple[Config, Saved]]:
+    """Read a state's bytes: the settings, and what the analyses saved.
 
-    The caller puts them into a state within the `with` block, where parts that don't fit raise `StateError` too.
+    The caller restores the analyses within the `with` block, where parts that don't fit raise `StateError` too.
     """
     if len(data) < _PREFIX.size or data[:4] != _MAGIC:
         raise StateError("these bytes are not a saved Lagwatch state")
@@ -93,15 +93,14 @@ def decoded(data: bytes) -> Iterator[tuple[Config, Snapshot, Floats]]:
         raise StateError("the saved state is damaged: its parts don't fit together") from error
 
 
-def _read(body: memoryview) -> tuple[Config, Snapshot, Floats]:
+def _read(body: memoryview) -> tuple[Config, Saved]:
     at = _LENGTH.size + _LENGTH.unpack_from(body)[0]
     header = json.loads(bytes(body[_LENGTH.size : at]))
     arrays = {}
     for name, length in header["arrays"].items():
         arrays[name], at = bytes(body[at : at + length]), at + length
-    journal = np.frombuffer(arrays.pop("journal"), "<f8").reshape(-1, 2).astype(np.float64)
     variables = _renamed(header["variables"], _SAVED_VARIABLE, back=True)
     warnings = [StatusWarning.model_validate(warning) for warning in header["warnings"]]
     last = header["last_converged"] and Convergence.model_validate(header["last_converged"])
-    snapshot = Snapshot(variables, _renamed(arrays, _SAVED_ARRAY, back=True), warnings, last)
-    return Config.model_validate(header["config"]), snapshot, journal
+    saved = Saved(_renamed(arrays, _SAVED_ARRAY, back=True), variables, warnings, last)
+    return Config.model_validate(header["config"]), saved

@@ -8,8 +8,7 @@ from pydantic_core import to_json
 
 from ...config import Config
 from ...errors import WarmingUpError
-from ...results import Convergence, Event, Model, Status, StatusWarning
-from ...runtime import codec
+from ...results import Convergence, Event, Model, StatusWarning
 from ...runtime.fields import Floats, Reader, State
 from ..core import criterion, lattice, scatter
 from ..core.delay import estimate_fields, estimate_of
@@ -22,7 +21,7 @@ from ..intake import recent, stream
 from .loop import advance
 from .refresh import refresh
 from .rows import ALARM, DONE, JOURNAL_FULL
-from .state import duplicate, lasting_part, new_state, restart
+from .state import Snapshot, duplicate, lasting_part, new_state, restart
 
 NO_TRACE = np.empty((0, 3))
 _REPORTED = Reader("run samples rows missing outliers frozen block_size converged_at has_estimate has_gain gain")
@@ -34,7 +33,7 @@ class FixedBlockIdentifier:
 
     config: Config
     state: State
-    snapshot: codec.Snapshot
+    snapshot: Snapshot
     """The state when the loop last stopped, with the warnings found then. It is replaced, and never changed."""
     _standing_json: bytes | None = field(default=None, init=False)
 
@@ -43,10 +42,10 @@ class FixedBlockIdentifier:
         """One that has had no samples."""
         state = new_state(config)
         verdicts.number_run(state.variables[0], run)
-        return cls(config, state, codec.Snapshot(*lasting_part(state), [], None))
+        return cls(config, state, Snapshot(*lasting_part(state), [], None))
 
     @classmethod
-    def restored(cls, config: Config, state: State, snapshot: codec.Snapshot, journal: Floats) -> Self:
+    def restored(cls, config: Config, state: State, snapshot: Snapshot, journal: Floats) -> Self:
         """Rebuild the lattice of a state at its snapshot, and take the journal's samples again."""
         machine = cls(config, state, snapshot)
         if machine.count("has_estimate"):
@@ -54,11 +53,6 @@ class FixedBlockIdentifier:
             criterion.choose(state)
         machine.take(journal)
         return machine
-
-    def to_bytes(self, more_arrays: dict[str, bytes]) -> bytes:
-        """The snapshot, the samples since, and whatever else the caller saves with them."""
-        snapshot = self.snapshot._replace(arrays=self.snapshot.arrays | more_arrays)
-        return codec.encode(self.config, snapshot, self.state.journal[: self.state.journal_size[0]])
 
     def copy(self) -> Self:
         """An independent one in the same state."""
@@ -78,17 +72,14 @@ class FixedBlockIdentifier:
             index, reason = advance(self.state, samples, index, trace)
         return events
 
-    def status(self) -> Status:
-        """Where it stands after the latest sample."""
-        return Status(**self._changing_fields(), config=self.config, last_converged=self.snapshot.last_converged)
-
     def status_json(self) -> bytes:
-        """The same as JSON, without making its records. What only a snapshot can change is written once."""
+        """The status as JSON, without making its records. What only a snapshot can change is written once."""
         if self._standing_json is None:
             self._standing_json = to_json({"config": self.config, "last_converged": self.snapshot.last_converged})
-        return to_json(self._changing_fields())[:-1] + b"," + self._standing_json[1:]
+        return to_json(self.changing_fields())[:-1] + b"," + self._standing_json[1:]
 
-    def _changing_fields(self) -> dict[str, Any]:
+    def changing_fields(self) -> dict[str, Any]:
+        """The fields of the status that any sample may change."""
         run, samples, rows, missing, outliers, frozen, block, *rest = _REPORTED(self.state.variables)
         converged_at, has_estimate, has_gain, gain = rest
         return {

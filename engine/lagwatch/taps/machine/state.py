@@ -1,12 +1,12 @@
 """One identifier's state, put together from the fields that the parts declare. See `runtime.fields`."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...config import Config
+from ...results import Convergence, StatusWarning
 from ...runtime.bundle import Bundle
-from ...runtime.codec import Snapshot
 from ...runtime.fields import Array, Index, RunFields, State, StreamFields, UnsavedFields
 from ...runtime.lanes import aligned
 from ...runtime.settings import as_record, compiled_settings
@@ -18,6 +18,15 @@ from . import history, loop
 PARTS = [stream, outliers, gate, frozen, recent, blocks, past, scatter, whitening, lattice, criterion]
 PARTS += [spikes, watch, schedule, drift, control, linearity, verdicts, history, loop]
 """Every module that declares fields."""
+
+
+class Snapshot(NamedTuple):
+    """The lasting part of a state, taken when no row is pending."""
+
+    variables: dict[str, Any]
+    arrays: dict[str, bytes]
+    warnings: list[StatusWarning]
+    last_converged: Convergence | None
 
 
 def _declared(*lifetimes: type, parts: list[Any] = PARTS) -> tuple[dict[str, Any], dict[str, Array]]:
