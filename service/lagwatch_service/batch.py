@@ -1,11 +1,13 @@
 """What every reader returns, and what it raises."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
+from lagwatch.record import PAIR, Record
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -58,6 +60,7 @@ class Batch:
         cells: given for a stamped table with empty cells.
         between: what the user says that y is between its readings.
         has_u: False where there is only y. u is then all NaN.
+        further: the other signals, under a record's names for them: "setpoint", "manual" and "load:NAME".
     """
 
     u: NDArray[np.float64]
@@ -68,6 +71,31 @@ class Batch:
     cells: Cells | None = None
     between: Literal["interpolate", "hold", "missing"] | None = None
     has_u: bool = True
+    further: Mapping[str, Floats] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, record: Record, t: Floats | None = None, seq: Ints | None = None, notes: Sequence[str] = ()) -> "Batch":
+        """A record's samples, with any stamps or numbers."""
+        u, y, *others = record.values.T.copy()
+        return cls(u, y, t, seq, tuple(notes), further=dict(zip(record.columns[2:], others, strict=True)))
 
     def __len__(self) -> int:
         return len(self.u)
+
+    @property
+    def record(self) -> Record:
+        """A copy of the signals as one table."""
+        values = np.array((self.u, self.y, *self.further.values()), np.float64).T
+        return Record((*PAIR, *self.further), np.ascontiguousarray(values))
+
+    def pick(self, rows: slice | Flags | Ints) -> "Batch":
+        """The same batch with only some of its rows."""
+        return replace(
+            self,
+            u=self.u[rows],
+            y=self.y[rows],
+            t=None if self.t is None else self.t[rows],
+            seq=None if self.seq is None else self.seq[rows],
+            cells=self.cells and self.cells._replace(u=self.cells.u[rows], y=self.cells.y[rows]),
+            further={name: column[rows] for name, column in self.further.items()},
+        )

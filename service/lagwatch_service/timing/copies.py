@@ -1,5 +1,7 @@
 """Take out of a file what its logger wrote more than once: whole rows, or values fetched too often."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..batch import Batch, Flags, Floats
@@ -29,7 +31,7 @@ def without_copies(batch: Batch) -> Batch:
     what = "the values of the row before" if batch.t is None else "the stamp and the values of an earlier one"
     note = f"Dropped {plural(int(copies.sum()), 'repeated row')} with {what}."
     t = None if batch.t is None else batch.t[~copies]
-    return Batch(batch.u[~copies], batch.y[~copies], t, notes=(*batch.notes, note))
+    return Batch.of(batch.record[~copies], t, notes=(*batch.notes, note))
 
 
 def _stamped_copies(batch: Batch, t: Floats) -> Flags:
@@ -80,4 +82,5 @@ def at_stored_pace(batch: Batch, period: float | None, wanted: float | None) -> 
     pace = f"every {stored:.6g} s, but was fetched every {period:.6g} s" if period else f"every {stored:.3g} rows"
     note = f"y takes a new value only {pace}. Set aside {plural(len(batch) - len(rows), 'repeated row')}."
     seq = None if is_there.all() else np.flatnonzero(is_there)
-    return Batch(batch.u[rows] + drift, batch.y[rows], None, seq, (*batch.notes, note)), wanted or (period and stored)
+    kept = Batch.of(batch.record[rows], None, seq, (*batch.notes, note))
+    return replace(kept, u=kept.u + drift), wanted or (period and stored)

@@ -1,9 +1,14 @@
 """Tell whether a file's u and y keep their own clocks or were logged on change, and if so join them."""
 
+from dataclasses import replace
+
 import numpy as np
+
+from lagwatch.record import LOAD
 
 from ..batch import Batch, Flags, Floats, ReadError
 from ..phrases import plural
+from .further import at_moments
 from .join import GAP_PERIODS, Between, Join, Rule, TooManySamples
 from .spacing import find_spacing, usual_step
 
@@ -17,6 +22,8 @@ _EVEN_SHARE = 0.8
 """Stamps are even if this share of their steps is within a fifth of the usual one."""
 _DEADBAND_SPREAD = 3
 """A deadband leaves no small steps: the median is within this many times the smallest. Noise alone gives about 50."""
+_SAME_MOMENT = 0.05
+"""In periods: a stamp this near a moment on the grid is at it."""
 _SCANS_A_READING = 10
 """A log on change is put on its logger's own scan, unless there are more scans than this for each usual step."""
 
@@ -58,6 +65,18 @@ def join_if_apart(batch: Batch, period: float | None) -> tuple[Batch, float] | N
     longest_gap = 0.0 if batch.between == "missing" else None if between == "hold" else _longest_gap(t[has_y], period)
     rule = Rule(period, between=between, max_gap=longest_gap, has_u=batch.has_u)
     return _joined(batch, rule, (t[has_u], u[has_u]), (t[has_y], y[has_y]), notes), period
+
+
+def with_settings_held(batch: Batch) -> Batch:
+    """Fill the empty cells of a setpoint or a mode that is written only when it changes."""
+    further, notes = dict(batch.further), list(batch.notes)
+    rows = np.arange(len(batch), dtype=np.float64)
+    for name, values in batch.further.items():
+        known = ~np.isnan(values)
+        if not name.startswith(LOAD) and known.any() and _is_written_on_change(values, known):
+            further[name] = at_moments(name, rows[known], values[known], rows, 0)
+            notes.append(f"The column for {name} is written only now and then, so it was held over its empty cells.")
+    return replace(batch, further=further, notes=tuple(notes))
 
 
 def _is_written_on_change(u: Floats, has_u: Flags) -> bool:
@@ -127,4 +146,19 @@ def _joined(batch: Batch, rule: Rule, u: tuple[Floats, Floats], y: tuple[Floats,
     slots = np.array(joined.slot, np.int64)
     notes.append(f"Joined u and y into {plural(len(slots), 'sample')}, one every {rule.period:.6g} s.")
     seq = slots if len(slots) and slots[-1] >= len(slots) else None
-    return Batch(np.array(joined.u), np.array(joined.y), None, seq, (*batch.notes, *notes), between=rule.between)
+    paired = Batch(np.array(joined.u), np.array(joined.y), None, seq, (*batch.notes, *notes), between=rule.between)
+    return replace(paired, further=_further_at(batch, np.array(joined.t), rule.period))
+
+
+def _further_at(batch: Batch, moments: Floats, period: float) -> dict[str, Floats]:
+    """The other signals, each taken with the stamps of its own cells."""
+    assert batch.t is not None
+    order, further = np.argsort(batch.t, kind="stable"), {}
+    for name, values in batch.further.items():
+        rows = order[~np.isnan(values[order])]
+        further[name] = found = at_moments(name, batch.t[rows], values[rows], moments, _SAME_MOMENT * period)
+        if name.startswith(LOAD) and len(t := np.unique(batch.t[rows])) > 1:
+            after = np.clip(np.searchsorted(t, moments), 1, len(t) - 1)
+            is_far = np.minimum(t[after] - moments, moments - t[after - 1]) > _SAME_MOMENT * period
+            found[is_far & (t[after] - t[after - 1] > _longest_gap(t, period))] = np.nan
+    return further

@@ -5,10 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from lagwatch.record import Record
+
 from ..batch import MAX_SEQ, Batch, Floats, Ints, ReadError
 from ..phrases import plural
 from .copies import at_stored_pace, without_copies
-from .file_join import join_if_apart
+from .file_join import join_if_apart, with_settings_held
+from .further import at_moments
 from .repeats import same_as_before
 from .spacing import find_spacing, slope, slots_of, usual_step
 
@@ -40,10 +43,10 @@ def _regularize(batch: Batch, period: float | None) -> tuple[Batch, float | None
     if batch.seq is not None and len(batch):
         return _by_seq(batch, batch.seq, period)
     if len(batch) < 2:
-        return Batch(batch.u, batch.y, notes=batch.notes), period
+        return Batch.of(batch.record, notes=batch.notes), period
     if batch.t is not None and (joined := join_if_apart(batch, period)):
         return joined
-    batch = without_copies(batch)
+    batch = without_copies(with_settings_held(batch))
     even, found = (batch, None) if batch.t is None else _by_stamps(batch, batch.t, period)
     stored, chosen = at_stored_pace(even, found, period)
     if stored is even and period and found and abs(found / period - 1) > 0.05:
@@ -58,17 +61,17 @@ def _by_stamps(batch: Batch, stamps: Floats, period: float | None) -> tuple[Batc
     if not (finite := np.isfinite(stamps)).all():
         raise ReadError(f"row {finite.argmin() + 1} of the data has no time; give every row one", option="t")
     order = _forwards(stamps, "t", notes)
-    u, y, t = (np.ascontiguousarray(column[order]) for column in (batch.u, batch.y, stamps))
+    record, t = batch.record[order], np.ascontiguousarray(stamps[order])
     if t[0] == t[-1]:
         notes.append("Every row has the same stamp, so the rows were taken in order.")
-        return Batch(u, y, notes=tuple(notes)), period
+        return Batch.of(record, notes=notes), period
     usual = usual_step(np.diff(t))
     if usual < _SHORTEST_STEP or t[-1] - t[0] > usual * MAX_SEQ / 16:
         raise _too_wide(t)
 
     spacing = find_spacing(t, period)
     if spacing is None:
-        return _resample(u, y, t, period, notes)
+        return _resample(record, t, period, notes)
     if spacing.coarse:
         notes.append("The stamps are coarser than the sampling, so rows that share one were taken as evenly spaced.")
     elif shared := int(np.count_nonzero(np.diff(t) == 0)):
@@ -77,7 +80,7 @@ def _by_stamps(batch: Batch, stamps: Floats, period: float | None) -> tuple[Batc
     if steps.sum(dtype=np.float64) > MAX_SEQ:
         raise _too_wide(t)
     seq = slots_of(steps)
-    return Batch(u, y, None, seq if _note_holes(seq, notes) else None, tuple(notes)), spacing.period
+    return Batch.of(record, None, seq if _note_holes(seq, notes) else None, notes), spacing.period
 
 
 def _too_wide(t: Floats) -> ReadError:
@@ -117,8 +120,8 @@ def _by_seq(batch: Batch, seq: Ints, period: float | None) -> tuple[Batch, float
     """Take the sender's own numbers as the grid, dropping rows that were logged twice."""
     notes = list(batch.notes)
     rows = np.arange(len(seq))[_forwards(seq, "seq", notes)]
-    again = same_as_before(seq[rows])
-    clash = again & ~same_as_before(batch.u[rows], batch.y[rows])
+    record, again = batch.record, same_as_before(seq[rows])
+    clash = again & ~same_as_before(*record[rows].values.T)
     if clash.any():
         row = int(rows[clash.argmax() :][:2].max())
         raise ReadError(
@@ -138,10 +141,10 @@ def _by_seq(batch: Batch, seq: Ints, period: float | None) -> tuple[Batch, float
         pace = np.diff(t) / np.diff(seq)
         if (pace > 0).any():  # a clock that was set in mid-file must not bend the line
             period = slope(t, seq, np.abs(pace) > 8 * usual_step(pace)) or None
-    return Batch(batch.u[rows], batch.y[rows], None, seq, tuple(notes)), period
+    return Batch.of(record[rows], None, seq, notes), period
 
 
-def _resample(u: Floats, y: Floats, t: Floats, period: float | None, notes: list[str]) -> tuple[Batch, float]:
+def _resample(record: Record, t: Floats, period: float | None, notes: list[str]) -> tuple[Batch, float]:
     """Interpolate linearly within each stretch of rows, and leave the long holes between them as gaps."""
     t = t - t[0]
     gaps = np.diff(t)
@@ -165,4 +168,7 @@ def _resample(u: Floats, y: Floats, t: Floats, period: float | None, notes: list
         f"were resampled to {len(seq):,}, one every {period:.6g} s, by linear interpolation."
     )
     holed = _note_holes(seq, notes)
-    return Batch(np.interp(grid, t, u), np.interp(grid, t, y), None, seq if holed else None, tuple(notes)), period
+    u, y = np.interp(grid, t, record.u), np.interp(grid, t, record.y)
+    others = zip(record.columns[2:], record.values.T[2:], strict=True)
+    further = {name: at_moments(name, t, values, grid, 1e-9 * period) for name, values in others}
+    return Batch(u, y, None, seq if holed else None, tuple(notes), further=further), period

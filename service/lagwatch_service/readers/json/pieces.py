@@ -27,6 +27,13 @@ class Repeating(dict[str, Any]):
     twice: str
 
 
+class Nested:
+    """The object under a long record's key "loads". Its fields are to be used up before the record's next one."""
+
+    def __init__(self, fields: Fields) -> None:
+        self.fields = fields
+
+
 def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     if len(found := dict(pairs)) < len(pairs):
         found = Repeating(found)
@@ -147,9 +154,12 @@ class _Scanner:
         self.at = start
         return None
 
-    def fields(self) -> Iterator[tuple[str, Any]]:
+    def fields(self, is_nested: bool = False) -> Iterator[tuple[str, Any]]:
         """Yield the fields of an object."""
         self._expect("{")
+        if is_nested and self.peek() == "}":
+            self.at += 1
+            return
         while True:
             if self.peek() != '"':
                 raise self.fault("expecting a key in double quotes")
@@ -158,6 +168,10 @@ class _Scanner:
             if self.peek() == "[":
                 yield key, (items := self.items())
                 for _ in items:  # whatever the caller left
+                    pass
+            elif key == "loads" and self.peek() == "{" and not is_nested:
+                yield key, Nested(inner := self.fields(is_nested=True))
+                for _ in inner:
                     pass
             else:
                 yield key, self._value()

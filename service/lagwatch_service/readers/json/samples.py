@@ -8,24 +8,27 @@ import difflib
 import json
 import math
 from array import array
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic_core import from_json
 
-from ...batch import MAX_MAGNITUDE, MAX_SEQ, Batch, ReadError, TooLarge
+from lagwatch.record import LOAD, MAX_LOADS
+
+from ...batch import MAX_SEQ, Batch, ReadError, TooLarge
 from ...phrases import plural, quote
-from ..tables.dates import parse_rfc3339
 from ..text.encoding import first_fault, text_pieces
-from .pieces import Fields, Repeating, chunks_of, holds_columns, pieces
+from .pieces import Fields, Nested, Repeating, chunks_of, holds_columns, pieces
+from .values import checked, plain_numbers, show
 
 _SHORT = 1 << 18
-_KEYS = ("u", "y", "t", "seq")
+_FURTHER = ("setpoint", "manual", "loads")
+_KEYS = ("u", "y", "t", "seq", *_FURTHER)
 _KNOWN = frozenset(_KEYS)
-_NUMBERS = frozenset({float, int})
-_VALUES = _NUMBERS | {type(None)}
 _ALIASES = {"input": "u", "in": "u", "x": "u", "output": "y", "out": "y", "time": "t", "timestamp": "t", "n": "seq"}
+_ALIASES |= {"sp": "setpoint", "mode": "manual"}
 
 
 class OtherKeys(ReadError):
@@ -91,6 +94,8 @@ class _Samples:
         self.max_rows = max_rows
         self.signals = ("u", "y") if has_u else ("y",)
         self.columns: dict[str, array[Any]] = {"u": array("d"), "y": array("d"), "t": array("d"), "seq": array("q")}
+        self.further: dict[str, array[float]] = {}
+        """The signals that a sample may leave out. Each column ends with the last sample that had it."""
         self.rows = self.strings = 0
         self.first_without: dict[str, int] = {}
 
@@ -99,7 +104,7 @@ class _Samples:
         for row, item in enumerate(items, self.rows + 1):
             if type(item) is not dict or not (self.signals[0] in item and "y" in item and item.keys() <= _KNOWN):
                 raise not_a_sample(item, row)
-        self.strings += sum(map(len, items))
+        self.strings += (keys := sum(map(len, items)))
         for key in self.signals:
             self._extend(key, [item[key] for item in items])
         for key in ("t", "seq"):
@@ -111,31 +116,88 @@ class _Samples:
                 self._extend(key, values[: values.index(None)] if absent else values)
                 if absent and len(values) - absent > values.index(None):
                     raise self._on_some_only(key)
+        if keys > len(self.signals) * len(items) and not set().union(*items).isdisjoint(_FURTHER):
+            self._add_further_rows(items)
         self.rows += len(items)
+
+    def _add_further_rows(self, items: list[dict[str, Any]]) -> None:
+        rows = []
+        for row, item in enumerate(items, self.rows + 1):
+            given = ((key, item[key]) for key in _FURTHER if key in item)
+            rows.append({name: value for key, field in given for name, value in self._named(key, field, row)})
+        for name in dict.fromkeys(name for row in rows for name in row):
+            self._extend_further(name, [row.get(name) for row in rows])
+
+    def _named(self, key: str, value: Any, row: int) -> Iterator[tuple[str, Any]]:
+        """Yield the columns that one of the further keys holds, under a record's names."""
+        if value is None:
+            return
+        if key != "loads":
+            yield key, value
+            return
+        if isinstance(value, Repeating):
+            raise repeated_key(value.twice, row)
+        if not isinstance(value, dict | Nested):
+            raise ReadError(f'row {row}, field loads: it is not an object; write one such as {{"outdoor": 4.1}}')
+        seen = set()
+        for name, values in value.fields if isinstance(value, Nested) else value.items():
+            if name in seen:
+                raise repeated_key(name, row)
+            if not name or not name.isprintable():
+                raise ReadError(f"row {row}, field loads: {name[:40]!a} is no name; give each load a printable one")
+            seen.add(name)
+            self.strings += 1
+            yield LOAD + name, values
+
+    def _extend_further(self, name: str, values: list[Any]) -> int:
+        is_new_load = name not in self.further and name.startswith(LOAD)
+        if is_new_load and sum(known.startswith(LOAD) for known in self.further) == MAX_LOADS:
+            raise ReadError(f"there are more than {MAX_LOADS} loads; send only those that the session names")
+        _pad(column := self.further.setdefault(name, array("d")), self.rows)
+        self._check_room(len(column) + len(values))
+        if name == "manual":
+            self.strings += sum(type(value) is str for value in values)
+        if name != "manual" and len(values) > 8 and (numbers := plain_numbers(name, values)) is not None:
+            column.frombytes(numbers.tobytes())
+        else:
+            column.extend([checked(name, value, row) for row, value in enumerate(values, len(column) + 1)])
+        return len(values)
 
     def add_columns(self, fields: Fields) -> None:
         """Take an object of columns."""
         counts: dict[str, int] = {}
         single: dict[str, Any] = {}
+        constant: dict[str, Any] = {}
+        seen: set[str] = set()
         for key, value in fields:
             if key not in _KNOWN:
                 raise _unknown_key(key, self.rows + 1)
-            if key in counts or key in single:
+            if key in seen:
                 raise repeated_key(key, self.rows + 1)
-            if (chunks := chunks_of(value)) is None:
+            seen.add(key)
+            if key in _FURTHER:
+                for name, values in self._named(key, value, self.rows + 1):
+                    if (chunks := chunks_of(values)) is None:
+                        constant[name] = values
+                    else:
+                        counts[name] = sum(self._extend_further(name, chunk) for chunk in chunks)
+            elif (chunks := chunks_of(value)) is None:
                 single[key] = value
             else:
                 counts[key] = sum(self._extend(key, chunk) for chunk in chunks)
-        self.strings += len(counts) + len(single)
+        self.strings += len(seen)
         for key in self.signals:
             if key not in counts and key not in single:
                 raise _absent_key(key, self.rows + 1)
         size = counts.get(self.signals[0], 1)
         for key, value in single.items():
             if key == "seq" and value is not None:
-                self._count_from(_checked(key, value, self.rows + 1), size)
+                self._count_from(checked(key, value, self.rows + 1), size)
             elif key in ("u", "y") or value is not None:
                 counts[key] = self._extend(key, [value])
+        for name, value in constant.items() if size else ():  # one value stands for every sample
+            self._extend_further(name, [value])
+            self.further[name].extend(self.further[name][-1:] * (size - 1))
         for key, count in counts.items():
             if count != size:
                 raise ReadError(
@@ -155,34 +217,40 @@ class _Samples:
             if self.columns[key]:
                 raise self._on_some_only(key)
         u, y, t, seq = self.columns.values()
+        for column in self.further.values():
+            _pad(column, len(y))
         return Batch(
             np.frombuffer(u) if len(u) == len(y) else np.full(len(y), np.nan),
             np.frombuffer(y),
             np.frombuffer(t) if t else None,
             np.frombuffer(seq, np.int64) if seq else None,
             has_u=len(u) == len(y),
+            further={name: np.frombuffer(column) for name, column in self.further.items()} if self.further else {},
         )
 
     def _count_from(self, first: int, count: int) -> None:
         if first + count - 1 > MAX_SEQ:
-            _checked("seq", MAX_SEQ + 1, len(self.columns["seq"]) + MAX_SEQ + 2 - first)
+            checked("seq", MAX_SEQ + 1, len(self.columns["seq"]) + MAX_SEQ + 2 - first)
         for start in range(first, first + count, _SHORT):
             self._extend_checked("seq", np.arange(start, min(start + _SHORT, first + count), dtype=np.int64))
 
     def _extend(self, key: str, values: list[Any]) -> int:
         """Check values and add them to a column. Return how many they are."""
         column = self.columns[key]
-        if self.max_rows is not None and len(column) + len(values) > self.max_rows:
-            raise TooLarge(f"there are more than {plural(self.max_rows, 'sample')}; send them in smaller batches")
-        numbers = _plain_numbers(key, values) if len(values) > 8 else None
+        self._check_room(len(column) + len(values))
+        numbers = plain_numbers(key, values) if len(values) > 8 else None
         if numbers is not None:
             self._extend_checked(key, numbers)
         elif values:
             self._check_unbroken(key)
-            column.extend([_checked(key, value, row) for row, value in enumerate(values, len(column) + 1)])
+            column.extend([checked(key, value, row) for row, value in enumerate(values, len(column) + 1)])
             if key == "t":
                 self.strings += sum(type(value) is str for value in values)
         return len(values)
+
+    def _check_room(self, rows: int) -> None:
+        if self.max_rows is not None and rows > self.max_rows:
+            raise TooLarge(f"there are more than {plural(self.max_rows, 'sample')}; send them in smaller batches")
 
     def _extend_checked(self, key: str, numbers: NDArray[Any]) -> None:
         self._check_unbroken(key)
@@ -197,51 +265,8 @@ class _Samples:
         return ReadError(f"row {self.first_without[key] + 1}, field {key}: only other samples have it; give it {fix}")
 
 
-def _plain_numbers(key: str, values: list[Any]) -> NDArray[Any] | None:
-    """Convert a whole list at once. Return None if any value needs a closer look."""
-    types = set(map(type, values))
-    if key == "seq":
-        return np.array(values, np.int64) if types == {int} and max(max(values), -min(values)) <= MAX_SEQ else None
-    if not types <= (_NUMBERS if key == "t" else _VALUES):
-        return None
-    try:
-        numbers = np.array(values, np.float64)
-    except OverflowError:
-        return None
-    sizes = np.abs(numbers)
-    fine = (sizes <= MAX_MAGNITUDE).all() if key == "t" else not (sizes > MAX_MAGNITUDE).any()
-    return numbers if fine else None
-
-
-def _checked(key: str, value: Any, row: int) -> Any:
-    """Return a value as its column holds it."""
-    number = type(value) in _NUMBERS
-    if key == "seq":
-        if number and abs(value) <= MAX_SEQ and value == int(value):
-            return int(value)
-        complaint = "is not a whole number within 2^53 of zero; number the samples 0, 1, 2 and so on"
-    elif number and abs(value) <= MAX_MAGNITUDE:
-        return float(value)
-    elif key == "t":
-        try:
-            return parse_rfc3339(value if type(value) is str else "")
-        except ValueError:
-            complaint = 'is not a time; write seconds as a number, or RFC 3339 such as "2026-01-01T00:00:00.020Z"'
-    elif value is None or value != value:
-        return math.nan
-    elif number:
-        fix = "correct it, or write null if it is missing"
-        raise ReadError(f"row {row}, field {key}: the value is infinite or over {MAX_MAGNITUDE:g} in magnitude; {fix}")
-    else:
-        complaint = "is not a number; write a number with no quotes, or null if it is missing"
-    raise ReadError(f"row {row}, field {key}: {_show(value)} {complaint}")
-
-
-def _show(value: Any) -> str:
-    if isinstance(value, list | dict):
-        return "a list" if isinstance(value, list) else "an object"
-    text = json.dumps(value)
-    return text if len(text) <= 40 else text[:37] + "..."
+def _pad(column: "array[float]", rows: int) -> None:
+    column.extend(array("d", [math.nan]) * (rows - len(column)))
 
 
 def not_a_sample(item: Any, row: int) -> ReadError:
@@ -249,7 +274,7 @@ def not_a_sample(item: Any, row: int) -> ReadError:
     if isinstance(item, Repeating):
         return repeated_key(item.twice, row)
     if type(item) is not dict:
-        return ReadError(f'row {row}: {_show(item)} is not a sample; write an object such as {{"u": 1.0, "y": 0.3}}')
+        return ReadError(f'row {row}: {show(item)} is not a sample; write an object such as {{"u": 1.0, "y": 0.3}}')
     if (key := next((key for key in item if key not in _KNOWN), None)) is not None:
         return _unknown_key(key, row)
     return _absent_key("y" if "u" in item else "u", row)
@@ -259,7 +284,8 @@ def _unknown_key(key: str, row: int) -> ReadError:
     names = {name: name for name in _KEYS} | _ALIASES
     nearest = names[difflib.get_close_matches(key[:40].lower(), names, n=1, cutoff=0.0)[0]]
     return OtherKeys(
-        f"row {row}: unknown key {quote(key)}; the nearest known one is '{nearest}', and a sample has only u, y, t, seq"
+        f"row {row}: unknown key {quote(key)}; the nearest known one is '{nearest}', and a sample has only "
+        + ", ".join(_KEYS)
     )
 
 
