@@ -3,7 +3,6 @@
 import copy
 import operator
 from collections.abc import Mapping, Sequence
-from contextlib import nullcontext
 from typing import TYPE_CHECKING, Any, Self, cast
 
 import numpy as np
@@ -134,10 +133,13 @@ class Identifier:
     def take_traced(self, record: Record) -> tuple[list[Event], Trace]:
         """As `update_traced`, for samples that are in a record already."""
         first, trace = self.samples + 1, np.zeros((len(record), 3))
-        with self._taps.tracing() if self._taps else nullcontext([]) as tables:
+        if self._taps is None:
             events = self.take(record)
-        for table in tables:  # the taps pass over the samples before a first u
-            trace[len(trace) - len(table) :] = table
+        else:
+            with self._taps.tracing() as tables:
+                events = self.take(record)
+            for table in tables:  # the taps pass over the samples before a first u
+                trace[len(trace) - len(table) :] = table
         blank = trace[:, 1] == 0
 
         def column(values: Any) -> list[Any]:

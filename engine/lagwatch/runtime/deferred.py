@@ -1,16 +1,13 @@
 """Leave an inner kernel as LLVM's plain instructions, for the entry kernel that takes it in to optimise.
 
 Numba would optimise each one and make machine code of it, and then again inside every kernel above it. Avoiding that
-needs Numba's private methods, so it is done only under versions with which it has been tested. Others compile slower.
+needs Numba's private methods. So pyproject.toml bounds its version, and a test names each private part that is used.
 """
 
 from typing import Any
 
-import numba
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
-
-_TESTED = {(0, 68)}
 
 
 class _NoEnvironment:
@@ -40,9 +37,8 @@ class _Library(JITCodeLibrary):  # type: ignore[misc]
         return 0
 
 
-class _Compiler(Compiler):  # type: ignore[misc]
+class InnerCompiler(Compiler):  # type: ignore[misc]
+    """The pipeline for an inner kernel."""
+
     def __init__(self, typing: Any, target: Any, _library: Any, *rest: Any) -> None:
         super().__init__(typing, target, _Library(_NoEnvironment(target.codegen()), "inner"), *rest)
-
-
-INNER_COMPILER = _Compiler if tuple(numba.version_info[:2]) in _TESTED else Compiler

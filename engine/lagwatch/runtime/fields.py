@@ -3,7 +3,7 @@
 A part is one module. It lists its fields in classes that derive from one of the three below, a field to a line, as its
 name, its starting value and its meaning:
 
-    class Run(RunFields):
+    class OfRun(RunFields):
         spike_streak = 0  # rows in a row that were spikes
         ar = Array(lambda config: np.zeros(P + 1))  # the noise filter
 
@@ -28,7 +28,7 @@ from ..config import MAX_AR_ORDER, Config
 Floats = NDArray[np.float64]
 State: TypeAlias = Any
 """The `Bundle` of one identifier's arrays. It is put together from the parts' declarations."""
-Record: TypeAlias = Any
+Scalars: TypeAlias = Any
 """The record of a state's variables, or of its settings. A kernel that takes only these compiles faster."""
 
 P = MAX_AR_ORDER
@@ -54,7 +54,7 @@ class Array(NamedTuple):
     saved: Callable[[State], Any] = lambda s: slice(None)
 
 
-class Index(NamedTuple):
+class IndexField(NamedTuple):
     """An integer field, starting at 0, that a kernel indexes with.
 
     Kernels check no bounds, so a saved state is refused unless the value lies between 0 and `most`.

@@ -12,7 +12,7 @@ from typing import ParamSpec, TypeVar, cast
 
 import numba
 
-from .deferred import INNER_COMPILER
+from .deferred import InnerCompiler
 
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
@@ -21,7 +21,8 @@ _R = TypeVar("_R")
 # keyed on every file that has a kernel, and on those that kernels take constants from.
 _ROOT = Path(__file__).parent.parent
 _WITH_KERNELS = [path for path in _ROOT.rglob("*.py") if b"runtime.jit import" in path.read_bytes()]
-SOURCES = sorted({*_WITH_KERNELS, *_ROOT.glob("runtime/*.py"), _ROOT / "config.py", _ROOT / "taps/intake/gaps.py"})
+_WITH_CONSTANTS = [_ROOT / name for name in ("config.py", "screening/sentinels.py", "taps/intake/gaps.py")]
+SOURCES = sorted({*_WITH_KERNELS, *_WITH_CONSTANTS, *_ROOT.glob("runtime/*.py")})
 _DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in SOURCES)).hexdigest()[:10]
 
 # No fastmath: NaN marks a missing value. No reference counts (_nrt): kernels never allocate.
@@ -44,7 +45,7 @@ def entry(function: Callable[_P, _R]) -> Callable[_P, _R]:
 def inner(function: Callable[_P, _R], **options: bool) -> Callable[_P, _R]:
     """Compile a kernel that only other kernels call. Calling it from Python would crash."""
     KERNELS.append(function)
-    kernel = numba.njit(no_cpython_wrapper=True, pipeline_class=INNER_COMPILER, **_OPTIONS, **options)(function)
+    kernel = numba.njit(no_cpython_wrapper=True, pipeline_class=InnerCompiler, **_OPTIONS, **options)(function)
     # Numba would compile it once more for each constant that it is called with.
     typed = kernel.get_call_template
     kernel.get_call_template = lambda arguments, named: typed(tuple(map(numba.types.unliteral, arguments)), named)

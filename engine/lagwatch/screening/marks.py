@@ -4,11 +4,11 @@ import numpy as np
 import scipy  # which imports its filters when they are first used
 from numpy.typing import NDArray
 
+from . import sentinels
+
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 
-_CODES = [999.0, 999.9, 999.25, 9999.0, 9999.9, 9999.99, 32767.0, 32768.0, 65535.0, 99999.0, 999999.0, 9999999.0]
-"""What loggers write for "no value", with either sign."""
 _FAR = 10.0
 """A value is far if it lies this many times the range of the others beyond them."""
 _SPIKE_WINDOW = 15
@@ -39,7 +39,12 @@ def resolution(values: Floats) -> float:
 
 def codes(values: Floats) -> Mask:
     """Mark the well-known sentinels, where they lie well outside the other values."""
-    coded = np.isin(np.abs(values), _CODES)
+    sizes = np.abs(values)
+    coded = np.isin(sizes, sentinels.NINES + sentinels.INTEGER_LIMITS)
+    if (huge := sizes >= sentinels.HUGE).any() and (sizes < sentinels.HUGE / _FAR**3).any():  # or it is only a unit
+        coded |= huge
+    for start, end in stretches(np.isin(sizes, sentinels.SHORT_NINES)).tolist():
+        coded[start:end] = end - start <= sentinels.MOMENT
     others = values[np.isfinite(values) & ~coded]
     if not coded.any() or not len(others) or not (span := np.ptp(others)):
         return np.asarray(coded & (values < 0))  # beside one other level, 999 or 65535 may be the top of a step

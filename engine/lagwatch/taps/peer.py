@@ -11,7 +11,7 @@ from ..analysis import Outcome
 from ..config import Config
 from ..record import Floats, Record
 from ..runtime.codec import Saved
-from .intake.stream import GAP, LONGEST_GAP, check_journal
+from .intake.journal import GAP, LONGEST_GAP, check_journal
 from .machine.fixed_block import FixedBlockIdentifier
 from .machine.search import SearchingIdentifier
 from .machine.state import Snapshot, restore

@@ -30,7 +30,7 @@ def _variances(config: Config) -> Floats:
     return np.maximum(np.array(values, dtype=np.float64), 1e-300)
 
 
-class Run(RunFields):
+class OfRun(RunFields):
     has_estimate = 0  # whether the fields below are set
     d = 0  # d*: the chosen window's first lag
     m = 0  # m*: one more than its last

@@ -20,13 +20,13 @@ import numpy as np
 from ...runtime.fields import Array, Floats, RunFields, State, UnsavedFields
 from ...runtime.jit import entry, inlined, inner
 from ...runtime.lanes import LANES, LINE, aligned, fma, fnma, load, minimum, padded, shift, smallest, splat, store
-from .fit import Moments
+from .least_squares import Moments
 
 BLOCK = 6 * LANES
 _B, _F, _KF, _KB, _W, RSS = range(0, BLOCK, LANES)
 
 
-class Run(RunFields):
+class OfRun(RunFields):
     y_energy = 0.0  # y'y of the filtered output, which is the RSS of a model with no taps
 
 

@@ -11,10 +11,10 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from ...runtime.fields import Array, Floats, Index, P, RunFields, State, UnsavedFields
+from ...runtime.fields import Array, Floats, IndexField, P, RunFields, State, UnsavedFields
 from ...runtime.jit import entry, inner
 from ...runtime.lanes import LANES, aligned, fma, load, padded, splat, store
-from .fit import Moments
+from .least_squares import Moments
 
 PENDING_ROWS = 8
 """Rows are added to the matrix this many at a time, since the pass over its memory costs more than the arithmetic."""
@@ -31,13 +31,13 @@ def _triangle(lags: int) -> NDArray[np.bool_]:
     return np.concatenate([np.arange(-(-length // LANES) * LANES) < length for length in range(1, _width(lags) + 1)])
 
 
-class Run(RunFields):
+class OfRun(RunFields):
     # The weighted mean of the rows, or zeros without an offset.
     mean = Array(lambda config: aligned(padded(_width(config.max_length))), lambda s: slice(_width(len(s.least_rss))))
     # The sum of the centred rows' outer products. Only its lower triangle is kept.
     scatter = Array(lambda config: aligned(len(_triangle(config.max_length))), lambda s: _triangle(len(s.least_rss)))
     rows = 0  # rows that this run has fitted
-    pending_count = Index(most=lambda s: 0)  # those that are still in `pending`. A snapshot has none
+    pending_count = IndexField(most=lambda s: 0)  # those that are still in `pending`. A snapshot has none
     decay_sum = 0.0  # the sum of the weights that forgetting has left the rows
     decay_squares = 0.0  # the sum of their squares
     weight_sum = 0.0  # as decay_sum, with each row's own weight as a further factor

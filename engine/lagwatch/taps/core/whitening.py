@@ -9,10 +9,10 @@ import math
 import numpy as np
 
 from ...runtime import linalg
-from ...runtime.fields import Array, Floats, Index, P, RunFields, State, UnsavedFields
+from ...runtime.fields import Array, Floats, IndexField, P, RunFields, State, UnsavedFields
 from ...runtime.jit import inner
 from ...runtime.lanes import LANES, aligned, fma, load, padded, splat, store
-from .fit import WHITE, Fit
+from .least_squares import WHITE, LeastSquares
 
 _ROWS_PER_COEFFICIENT = 10
 """The filter gets a coefficient for each so many spare rows at most. With fewer it would fit chance."""
@@ -24,9 +24,9 @@ _MOST_CORRELATED = 0.99
 """Squared correlations are capped here, which keeps the spread of a random walk finite."""
 
 
-class Run(RunFields):
+class OfRun(RunFields):
     ar = Array(lambda config: np.zeros(P + 1))  # the filter, which starts with 1
-    ar_order = Index(most=lambda s: P)  # the last of its coefficients that is in use
+    ar_order = IndexField(most=lambda s: P)  # the last of its coefficients that is in use
     # The taps of all lags at the last refresh.
     taps = Array(lambda config: aligned(padded(config.max_length)), saved=lambda s: slice(len(s.least_rss)))
     lag_influence = Array(lambda config: np.zeros(config.max_length + P))  # each lag's squared effect on the filtered y
@@ -36,7 +36,7 @@ class Run(RunFields):
 
 
 class Unsaved(UnsavedFields):
-    row = Array(Run.taps.start)  # the present row's lags of u, filtered and scaled
+    row = Array(OfRun.taps.start)  # the present row's lags of u, filtered and scaled
 
 
 @inner
@@ -77,8 +77,8 @@ def _autoregression(residuals: Floats, spare: float) -> Floats:
     return np.concatenate([WHITE, -linalg.solve(lower[:best, :best], residuals[1 : best + 1, 0] / residuals[0, 0])])
 
 
-def whiten(plain: Fit) -> Fit:
-    """Fit the noise model and the taps in turn (Cochrane and Orcutt). Return `plain` if the noise is white."""
+def whiten(plain: LeastSquares) -> LeastSquares:
+    """LeastSquares the noise model and the taps in turn (Cochrane and Orcutt). Return `plain` if the noise is white."""
     fit, moments = plain, plain.moments
     if plain.is_exact:
         return plain
@@ -88,11 +88,11 @@ def whiten(plain: Fit) -> Fit:
             return plain
         if len(ar) == len(fit.ar) and np.abs(ar - fit.ar).max() < _SETTLED / math.sqrt(moments.spare):
             break
-        fit = Fit(moments, ar)
+        fit = LeastSquares(moments, ar)
     return fit
 
 
-def correlation_spread(plain: Fit) -> float:
+def correlation_spread(plain: LeastSquares) -> float:
     """How many times a sum of squared residuals varies more than it would if they were independent."""
     residuals = plain.moments.residual_scatter(plain.taps)
     if not residuals[0, 0] > 0:
@@ -101,7 +101,7 @@ def correlation_spread(plain: Fit) -> float:
     return float(max(1 + 2 * squares.sum(), (1 + squares[0]) / (1 - squares[0])))
 
 
-def adopt(state: State, fit: Fit, *, is_white: bool) -> None:
+def adopt(state: State, fit: LeastSquares, *, is_white: bool) -> None:
     """Filter the coming rows as `fit`'s were."""
     v = state.variables[0]
     v["ar_order"] = len(fit.ar) - 1

@@ -2,7 +2,7 @@
 
 The criterion is about the output on the input that was seen. The guards ask whether that says enough about the plant.
 
-    At every row    `spikes` leaves out a y far from its prediction, `watch` raises an alarm when the errors change,
+    At every row    `spikes` leaves out a y far from its prediction, `changes` raises an alarm when the errors change,
                     and `schedule` says when to refresh
     At a refresh    `review` runs the checks in `excitation`, `truncation`, `accuracy` and `noise` on the `evidence`,
                     and `drift` compares the latest rows with the earlier ones

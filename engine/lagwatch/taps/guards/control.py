@@ -9,9 +9,9 @@ import numpy as np
 
 from ...config import Config
 from ...results import StatusWarning
-from ...runtime.fields import Floats, Record, RunFields
-from ..core.fit import Fit
-from .evidence import Evidence, Witnesses, step_peak
+from ...runtime.fields import Floats, RunFields, Scalars
+from ..core.least_squares import LeastSquares
+from .evidence import Evidence, RecentFits, step_peak
 from .noise import feedback_strength
 
 _CLEAR_TAP = 4.0
@@ -46,41 +46,43 @@ _ADVICE = (
 )
 
 
-class Run(RunFields):
+class OfRun(RunFields):
     controller_sign = 0.0  # the sign with which u follows y, where lag 0 is left out for it
     controller_seen_row = 0  # the last row at which the taps were found to be the controller's, or 0
 
 
-def _is_prompt(white: Fit) -> bool:
+def _is_prompt(white: LeastSquares) -> bool:
     """Whether y follows u at lag 0."""
     return bool(white.taps[0] ** 2 > _CLEAR_TAP**2 * white.unit * (white.root[:, 0] @ white.root[:, 0]))
 
 
-def _is_driven(v: Record, witnesses: Witnesses) -> bool:
+def _is_driven(v: Scalars, recent_fits: RecentFits) -> bool:
     """Whether u is a test signal: it rests while y moves, and then jumps. A controller's output does neither."""
-    u = witnesses.scales[0].u if witnesses.scales else np.empty(0)
+    u = recent_fits.scales[0].u if recent_fits.scales else np.empty(0)
     u = u[~np.isnan(u)]
     is_held = v["u_repeats"] > _HELD_SHARE * (v["u_repeats"] + v["u_moves"])
     return bool(is_held and len(u) and v["u_move_energy"] >= _LARGE_MOVE**2 * u.var() * v["u_moves"])
 
 
-def first_lag(config: Config, v: Record, plain: Fit, white: Fit, witnesses: Witnesses) -> int:
+def first_lag(config: Config, v: Scalars, plain: LeastSquares, white: LeastSquares, recent_fits: RecentFits) -> int:
     """1 if the tap at lag 0 is the controller's while the others are the plant's. The fits are those with lag 0."""
     sign = float(np.sign(white.taps[0]))
     is_asked = config.loop != "open" and config.max_length > 1 and _is_prompt(white)
-    is_controllers = is_asked and _is_controllers_tap(config, v, plain, white, witnesses)
+    is_controllers = is_asked and _is_controllers_tap(config, v, plain, white, recent_fits)
     v["controller_sign"] = sign * is_controllers
     return int(is_controllers)
 
 
-def _is_controllers_tap(config: Config, v: Record, plain: Fit, white: Fit, witnesses: Witnesses) -> bool:
+def _is_controllers_tap(
+    config: Config, v: Scalars, plain: LeastSquares, white: LeastSquares, recent_fits: RecentFits
+) -> bool:
     tap, peak = white.taps[0], step_peak(plain.taps)
     opposes = tap * peak < 0
     if opposes and (config.loop == "closed" or v["controller_sign"] * tap > 0):
         return True
-    if _is_driven(v, witnesses):
+    if _is_driven(v, recent_fits):
         return False
-    laws = [law for law in witnesses.laws if law.is_tight and law.slope * tap > 0]
+    laws = [law for law in recent_fits.laws if law.is_tight and law.slope * tap > 0]
     if any(law.integrates and (opposes or law.setpoint_moves) for law in laws):
         return True
     is_slight = abs(tap) < _SLIGHT * abs(peak) and any(law.setpoint_moves for law in laws)
@@ -102,15 +104,15 @@ def _is_short_filter(evidence: Evidence, fall: float) -> bool:
 def _rests_under_control(evidence: Evidence) -> bool:
     """Whether the law holds throughout. That shows a controller that acts late, whose inverse the taps can't hold."""
     v = evidence.variables
-    if v["criterion_holds"] or v["converged_at"] or _is_driven(v, evidence.witnesses):
+    if v["criterion_holds"] or v["converged_at"] or _is_driven(v, evidence.recent_fits):
         return False
-    laws = evidence.witnesses.laws
+    laws = evidence.recent_fits.laws
     agreed = abs(sum(np.sign(law.slope) for law in laws if law.integrates))
     return bool(agreed >= _AGREEING_SCALES and not any(law.setpoint_moves for law in laws))
 
 
 def _shows_controller(evidence: Evidence) -> bool:
-    v, taps, witnesses = evidence.variables, evidence.window[0], evidence.witnesses
+    v, taps, recent_fits = evidence.variables, evidence.window[0], evidence.recent_fits
     if v["first_lag"]:
         return bool(v["controller_sign"] * step_peak(taps) > 0 and evidence.candidate)
     if not _is_prompt(evidence.white):
@@ -118,12 +120,12 @@ def _shows_controller(evidence: Evidence) -> bool:
     if evidence.config.loop == "closed":
         if evidence.block == 1 or abs(taps[0]) > _DOMINANT * abs(step_peak(taps)):
             return True
-    elif _is_driven(v, witnesses):
+    elif _is_driven(v, recent_fits):
         return False
     fall = _fall(taps)
     if v["converged_at"] and fall > _FALLS_AWAY:
         return False
-    scales = [index for index, law in enumerate(witnesses.laws) if law.integrates and law.slope * taps[0] >= 0]
+    scales = [index for index, law in enumerate(recent_fits.laws) if law.integrates and law.slope * taps[0] >= 0]
     if scales and (scales[-1] >= _COARSE_SCALE or not _is_short_filter(evidence, fall)):
         return True
     return fall < _FALLS_BACK and feedback_strength(evidence.plain) >= _PROOF
@@ -151,10 +153,10 @@ def _is_in_doubt(evidence: Evidence) -> bool:
     """Whether y follows an input that may be a controller's at once, and nobody has said which it is."""
     v = evidence.variables
     is_asked = evidence.config.loop == "auto" and v["d"] == 0 and not v["first_lag"]
-    return bool(is_asked and _is_prompt(evidence.white) and not _is_driven(v, evidence.witnesses))
+    return bool(is_asked and _is_prompt(evidence.white) and not _is_driven(v, evidence.recent_fits))
 
 
-def _correlation_time(plain: Fit) -> float:
+def _correlation_time(plain: LeastSquares) -> float:
     """The rows over which u forgets itself, from its correlation at the lag that says most about that."""
     scatter, lags = plain.moments.scatter, np.arange(1, plain.moments.lags + 8)
     correlation = scatter[0, lags] / np.sqrt(scatter[0, 0] * scatter.diagonal()[lags] + 1e-300)
@@ -165,12 +167,12 @@ def _correlation_time(plain: Fit) -> float:
 def loop_not_ruled_out(evidence: Evidence) -> StatusWarning | None:
     """Hold a prompt fit back until a controller would have shown itself."""
     plain, v = evidence.plain, evidence.variables
-    if not evidence.candidate or evidence.config.loop != "auto" or v["d"] or _is_driven(v, evidence.witnesses):
+    if not evidence.candidate or evidence.config.loop != "auto" or v["d"] or _is_driven(v, evidence.recent_fits):
         return None
     is_clear = _is_in_doubt(evidence)
     swings = _CORRELATION_TIMES if is_clear else _FEWEST_SWINGS
     is_young = plain.moments.rows < min(swings * _correlation_time(plain), evidence.config.memory / 2)
-    is_tight = any(law.is_tight for law in evidence.witnesses.laws[:1])
+    is_tight = any(law.is_tight for law in evidence.recent_fits.laws[:1])
     is_odd = evidence.white is not plain or feedback_strength(plain) >= _HINT
     is_falling = is_clear and _fall(evidence.window[0]) < _FALLS_BACK
     is_suspect = is_tight and is_odd and is_falling and v["rows"] < _SUSPECT_ROWS
@@ -186,7 +188,7 @@ def loop_not_ruled_out(evidence: Evidence) -> StatusWarning | None:
 
 def direction_unclear(evidence: Evidence) -> StatusWarning | None:
     """Warn where either signal may be driving the other. A proportional controller looks just like a static plant."""
-    if not _is_in_doubt(evidence) or not any(law.is_tight for law in evidence.witnesses.laws[:1]):
+    if not _is_in_doubt(evidence) or not any(law.is_tight for law in evidence.recent_fits.laws[:1]):
         return None
     return StatusWarning(
         code="direction_unclear",

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 from ...config import Config
 from ...results import StatusWarning
-from ...runtime.fields import P, Record
+from ...runtime.fields import P, Scalars
 from ..core.criterion import TOO_LARGE
 from ..intake.frozen import is_stale
-from .watch import SETTLING_ROWS
+from .changes import SETTLING_ROWS
 
 _FROZEN = 50
 """A y that is the same for this many blocks is frozen, if it had been lively for as many or has ignored a move of u."""
@@ -15,7 +15,7 @@ _SKIPPED_PER_FITTED = 3
 """Losing more rows than this for each one fitted is worth a warning, once that is more than a warm-up or two costs."""
 
 
-def _findings(config: Config, v: Record) -> Iterator[tuple[str, str]]:
+def _findings(config: Config, v: Scalars) -> Iterator[tuple[str, str]]:
     if rejected := v["variance_rejected"]:
         yield (
             "noise_variance_rejected",
@@ -56,6 +56,6 @@ def _findings(config: Config, v: Record) -> Iterator[tuple[str, str]]:
         )
 
 
-def stream_warnings(config: Config, variables: Record) -> list[StatusWarning]:
+def stream_warnings(config: Config, variables: Scalars) -> list[StatusWarning]:
     """The warnings that the state's counters give."""
     return [StatusWarning(code=code, blocking=False, detail=detail) for code, detail in _findings(config, variables)]

@@ -13,7 +13,7 @@ from ...config import SPARE_ROWS
 from ...runtime.fields import Floats, RunFields, State
 from ...runtime.linalg import one_thread
 from ..core import scatter
-from ..core.fit import WHITE, Fit, Moments
+from ..core.least_squares import WHITE, LeastSquares, Moments
 
 _RARITY = 18.0
 """Chance passes the test less than once in exp(_RARITY) tries."""
@@ -23,7 +23,7 @@ _NOISE_DEVIATIONS = 4
 """Each side's noise variance is taken this many standard errors high, since it comes from few rows."""
 
 
-class Run(RunFields):
+class OfRun(RunFields):
     baseline_rows = 0  # the rows in the saved scatter matrix that the test compares with
 
 
@@ -54,8 +54,8 @@ def has_drifted(state: State, baseline: bytes) -> bool | None:
         return None
     with one_thread():
         now, earlier, ar = scatter.settle(state), scatter.unpack(baseline, lags), state.ar[: v["ar_order"] + 1]
-        old = Fit(Moments(earlier, lags, now.rows - rows, 1.0, now.first_lag), ar)
-        new = Fit(Moments(now.scatter - earlier, lags, rows, 1.0, now.first_lag), ar)
+        old = LeastSquares(Moments(earlier, lags, now.rows - rows, 1.0, now.first_lag), ar)
+        new = LeastSquares(Moments(now.scatter - earlier, lags, rows, 1.0, now.first_lag), ar)
         # As in the watch, an input at rest must not cost a run its only step.
         if not v["converged_at"] and new.is_singular:
             return None
@@ -65,7 +65,7 @@ def has_drifted(state: State, baseline: bytes) -> bool | None:
         return _differ(old, new, gram, allowed, 2 * v["correlation_spread"] - 1)
 
 
-def _differ(old: Fit, new: Fit, gram: Floats, allowed: float, inflation: float) -> bool | None:
+def _differ(old: LeastSquares, new: LeastSquares, gram: Floats, allowed: float, inflation: float) -> bool | None:
     step = new.taps - old.taps
     moved = float(step @ gram @ step)
     if not moved > _STEADY_SHARE * allowed:

@@ -7,14 +7,14 @@ from functools import cached_property
 import numpy as np
 
 from ...config import Config
-from ...runtime.fields import Floats, Record, State
-from ..core.fit import Fit
+from ...runtime.fields import Floats, Scalars, State
+from ..core.least_squares import LeastSquares
 from ..intake import recent
+from .coarse_fits import CoarseFit, SlopeFit, best_slope_fit, coarse_fits_of
 from .law import Law, laws
-from .scouts import Scout, SlopeFit, best_slope_fit, send_out
 
 
-class Witnesses:
+class RecentFits:
     """What the rings say at one moment. Each part is worked out when it is first asked for."""
 
     def __init__(self, state: State) -> None:
@@ -30,9 +30,9 @@ class Witnesses:
         return next((scale for scale in self.scales if scale.size == size), None)
 
     @cached_property
-    def scouts(self) -> list[Scout]:
+    def coarse_fits(self) -> list[CoarseFit]:
         """The short fits that see y respond."""
-        return send_out(self.scales)
+        return coarse_fits_of(self.scales)
 
     @cached_property
     def slope_fit(self) -> SlopeFit | None:
@@ -64,13 +64,13 @@ class Evidence:
     """
 
     config: Config
-    variables: Record
+    variables: Scalars
     best: Floats
-    plain: Fit
-    white: Fit
-    used: Fit
+    plain: LeastSquares
+    white: LeastSquares
+    used: LeastSquares
     candidate: bool
-    witnesses: Witnesses
+    recent_fits: RecentFits
 
     @property
     def block(self) -> int:

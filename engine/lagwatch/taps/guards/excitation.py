@@ -6,7 +6,7 @@ import numpy as np
 
 from ...results import StatusWarning
 from ...runtime.fields import Floats
-from ..core.fit import Fit
+from ..core.least_squares import LeastSquares
 from ..core.whitening import correlation_spread
 from .evidence import Evidence
 
@@ -39,7 +39,7 @@ _GAIN_MISS = 0.1
 _RICHER = "Drive the plant with a richer input, such as random steps or noise"
 
 
-def _beats_chance(fit: Fit, explained: Floats | float, taps: Floats | float, spread: float) -> bool:
+def _beats_chance(fit: LeastSquares, explained: Floats | float, taps: Floats | float, spread: float) -> bool:
     """Whether any of these windows explains more than chance would."""
     lags = fit.moments.lags
     # Laurent and Massart's bound on a chi-square's tail.
@@ -72,7 +72,7 @@ def no_response(evidence: Evidence) -> StatusWarning | None:
     )
 
 
-def _tones(plain: Fit) -> tuple[Floats, Floats, int]:
+def _tones(plain: LeastSquares) -> tuple[Floats, Floats, int]:
     """The input's powers, rising, with their directions, and how many of the last are tones over a flat floor."""
     powers, directions = np.linalg.eigh(plain.gram / plain.level)
     floor = float(np.median(powers))
@@ -80,7 +80,7 @@ def _tones(plain: Fit) -> tuple[Floats, Floats, int]:
     return powers, directions, above * (len(powers) >= _FEWEST_LAGS and above <= min(_MOST_DIRECTIONS, max(tones, 2)))
 
 
-def _is_few_tones(plain: Fit) -> bool:
+def _is_few_tones(plain: LeastSquares) -> bool:
     """Whether the input is up to four sines over a flat floor, and the floor may be only the sensor's noise.
 
     It may if it is a mere trace, or if y doesn't answer it. Steps and low-pass noise have no such floor.
@@ -113,7 +113,7 @@ def _hides_the_gain(evidence: Evidence) -> bool:
         return False  # a tone on top of a rich input takes nothing away from it
     if 2 * evidence.variables["m"] > moments.lags and 2 * abs(gain) > abs(evidence.peak):
         return True
-    witness = evidence.witnesses.slope_fit
+    witness = evidence.recent_fits.slope_fit
     return witness is not None and witness.rejects(gain, _GAIN_MISS * abs(evidence.peak))
 
 

@@ -17,7 +17,7 @@ _LASTS = 4
 """A finding stands for this many times its run's length, even past a restart: saturation can pass for a change."""
 
 
-class Stream(StreamFields):
+class OfStream(StreamFields):
     bent_until = 0  # the sample up to which the last finding stands
 
 
@@ -52,7 +52,7 @@ def _is_bent(u: Floats, y: Floats, taps: Floats) -> bool:
 def nonlinear(evidence: Evidence, *, responds: bool) -> StatusWarning | None:
     """Warn where the latest blocks have shown a bend."""
     v, plain = evidence.variables, evidence.plain
-    if responds and plain.rss > _LEAST_SHARE * plain.total / 4 and (scale := evidence.witnesses.at(evidence.block)):
+    if responds and plain.rss > _LEAST_SHARE * plain.total / 4 and (scale := evidence.recent_fits.at(evidence.block)):
         own = slice(-int(v["rows"] + v["m"]), None)  # earlier blocks may be from before a restart
         if _is_bent(scale.u[own], scale.y[own], evidence.window[0][: v["m"]]):
             v["bent_until"] = v["samples"] + _LASTS * evidence.block * v["rows"]

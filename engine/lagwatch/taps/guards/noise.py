@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from ...results import StatusWarning
 from ...runtime import linalg
 from ...runtime.fields import P
-from ..core.fit import Fit
+from ..core.least_squares import LeastSquares
 from .evidence import Evidence
 
 _CHANCE = 45.0
@@ -28,7 +28,7 @@ def _past_then_input(lags: int) -> NDArray[np.intp]:
     return np.array([*range(1, lags + P), *range(lags + P + 1, lags + 2 * P + 1), 0])
 
 
-def feedback_strength(plain: Fit) -> float:
+def feedback_strength(plain: LeastSquares) -> float:
     """Granger's test: how much better the past of y predicts u than the past of u does alone. From 1 on it is sure."""
     moments = plain.moments
     order, spare = _past_then_input(moments.lags), moments.spare - 2 * P

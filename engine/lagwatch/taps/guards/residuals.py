@@ -18,8 +18,8 @@ _SHORTEST_SLOW = 32
 """It has this many rows at least, so that ordinary coloured noise isn't slow."""
 _ORDINARY_COLOUR = 19
 """Noise that the noise model explains doesn't count, up to this many times a white one's slow power: a pole at 0.9."""
-_SCOUTED_RUN = 24
-"""After this many times the lags, the scouts have blocks enough to tell a slow tail from slow noise."""
+_LONG_RUN = 24
+"""After this many times the lags, the coarse fits have blocks enough to tell a slow tail from slow noise."""
 
 
 def _allowed(evidence: Evidence) -> float:
@@ -31,7 +31,7 @@ def _allowed(evidence: Evidence) -> float:
 def _latest_rows_differ(evidence: Evidence) -> bool:
     """Whether the latest rows want another gain or another delay than the run as a whole."""
     taps = evidence.window[0][: evidence.variables["m"]]
-    scale = evidence.witnesses.at(evidence.block)
+    scale = evidence.recent_fits.at(evidence.block)
     if scale is None or len(scale.u) <= len(taps) + 1:
         return False
     fitted = np.convolve(scale.u, taps, "valid")
@@ -51,8 +51,8 @@ def _errors_are_slow(evidence: Evidence) -> bool:
     """Whether a young run leaves slow errors that would matter if they were a tail beyond the lags."""
     taps, rows, plain = evidence.window[0], int(evidence.variables["rows"]), evidence.plain
     ratio = 2 ** int(np.log2(max(_SHORTEST_SLOW, len(taps) / _SLOW_PARTS) / _SLOW_BLOCKS))
-    scale = evidence.witnesses.at(evidence.block * ratio)
-    if rows >= _SCOUTED_RUN * len(taps) or scale is None:
+    scale = evidence.recent_fits.at(evidence.block * ratio)
+    if rows >= _LONG_RUN * len(taps) or scale is None:
         return False
     # The taps at the coarser scale. What that loses is quick, and averages away below.
     coarse = np.convolve(taps, np.bartlett(2 * ratio + 1))[ratio::ratio]

@@ -23,7 +23,7 @@ def review(evidence: Evidence) -> tuple[list[StatusWarning], bool]:
     found = [controller, weak_excitation(evidence, responds=silent is None)]
     if not controller:  # a controller's inverse has a long tail, and more lags would only show more of it
         found.append(response_truncated(evidence, responds=silent is None))
-        if not (found[-1] and evidence.witnesses.integration_slope is not None):
+        if not (found[-1] and evidence.recent_fits.integration_slope is not None):
             found.append(silent)
     if not any(found):
         found.append(next(filter(None, (check(evidence) for check in _SECOND_THOUGHTS)), None))

@@ -3,7 +3,7 @@
 import math
 
 from ...config import SPARE_ROWS, Config
-from ...runtime.fields import Record, RunFields, State
+from ...runtime.fields import RunFields, Scalars, State
 from ...runtime.jit import inner
 
 _GROWTH, _SHORTEST_STEP = 0.25, 8
@@ -17,7 +17,7 @@ _STEADY_LEVERAGE = 1.5
 """Under forgetting, every row of a steady input has a leverage of M (1 - forgetting). This many times that is free."""
 
 
-class Run(RunFields):
+class OfRun(RunFields):
     refreshed_row = 0  # the count of rows at the last refresh
     next_refresh = 0  # the count at which the next is due
     next_check = 0  # the count from which a criterion that holds brings one
@@ -27,13 +27,13 @@ class Run(RunFields):
 
 
 @inner
-def note_novel_row(v: Record) -> None:
+def note_novel_row(v: Scalars) -> None:
     """The taps now rest on the latest row in some direction, so the rows that convergence needs are counted again."""
     v.novel_row = v.rows
 
 
 @inner
-def is_due(c: Record, v: Record, conversion: float) -> bool:
+def is_due(c: Scalars, v: Scalars, conversion: float) -> bool:
     """Take the conversion factor of a row that was fitted. Return whether to stop for a refresh."""
     v.leverage += 1 - conversion - _STEADY_LEVERAGE * c.lags * (1 - c.forgetting)
     if conversion < _NOVEL:

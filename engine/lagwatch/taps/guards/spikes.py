@@ -2,12 +2,12 @@
 
 import math
 
-from ...runtime.fields import Record, RunFields, State
+from ...runtime.fields import RunFields, Scalars, State
 from ...runtime.jit import inner
 from ..core.lattice import pass_row
 from ..intake import outliers
 from ..intake.past import shift_output
-from . import watch
+from . import changes
 
 _OUTLIER = 36.0
 """A squared error of this many variances is a spike. Gaussian noise gives one in 500 million rows."""
@@ -20,7 +20,7 @@ _LONGEST_STREAK = 4
 """A fifth spike in a row raises the alarm. Where the watch can't judge, nothing would end them, so they are data."""
 
 
-class Run(RunFields):
+class OfRun(RunFields):
     spike_streak = 0  # rows in a row that were spikes
     spike_removed = 0.0  # what was taken off the last block's y, or 0 if it was no spike
 
@@ -29,7 +29,7 @@ class Run(RunFields):
 def reject(s: State, y: float, predicted: float, factor: float) -> float:
     """If the row is a spike, put the prediction in its place and return its normalised error. Otherwise return 0."""
     c, v = s.settings[0], s.variables[0]
-    limit = _OUTLIER * watch.usual_error(c, v)
+    limit = _OUTLIER * changes.usual_error(c, v)
     if (y - predicted) ** 2 < limit / _SCREEN or v.alarmed or not v.y_responds:
         v.spike_streak = 0
         return 0.0
@@ -38,10 +38,10 @@ def reject(s: State, y: float, predicted: float, factor: float) -> float:
         v.spike_streak = 0
         return 0.0
     v.spike_streak += 1
-    if v.spike_streak > _LONGEST_STREAK and not watch.is_telling(c, v):
+    if v.spike_streak > _LONGEST_STREAK and not changes.is_telling(c, v):
         outliers.withdraw(v)
         return 0.0
-    if v.spike_streak == 1 and not watch.is_telling(c, v):
+    if v.spike_streak == 1 and not changes.is_telling(c, v):
         outliers.confirm(v)
     v.spike_removed = error / factor
     shift_output(s.y, 0, -v.spike_removed)
@@ -50,10 +50,10 @@ def reject(s: State, y: float, predicted: float, factor: float) -> float:
 
 
 @inner
-def restore_jolt(s: State, error: float, factor: float) -> bool:
+def restore_if_real(s: State, error: float, factor: float) -> bool:
     """Put the last spike back if this row's error shows that it lingers as the noise does. Return whether it does.
 
-    It was then a jolt to the plant, not a bad reading, and belongs in y's past.
+    It was then a real upset of the plant, not a bad reading, and belongs in y's past.
     """
     removed = s.variables[0].spike_removed
     lingers = abs(error + s.ar[1] * removed * factor) < abs(error)
@@ -63,6 +63,6 @@ def restore_jolt(s: State, error: float, factor: float) -> bool:
 
 
 @inner
-def forget(v: Record) -> None:
-    """Let the last spike go: only the row right after it can tell that it was a jolt."""
+def forget(v: Scalars) -> None:
+    """Let the last spike go: only the row right after it can tell that it was real."""
     v.spike_removed = 0.0

@@ -7,7 +7,7 @@ import numpy as np
 from ...config import MAX_DECIMATE, MAX_LENGTH
 from ...results import StatusWarning
 from ...runtime.fields import Floats
-from . import scouts
+from . import coarse_fits
 from .evidence import Evidence, quadratic_spread
 
 _END_PARTS, _EDGE_PARTS = 10, 20
@@ -22,7 +22,7 @@ _WINDOW_MARGINS, _UNWHITENED_MARGINS = (2.0, 0.0), (4.0, 1.0)
 """Deviations of noise that the end must exceed: at most refreshes, and when the criterion holds. Early on a false
 warning is the harm, and at the stop a false `converged` is."""
 _LEAST_TAIL = 0.1
-"""The scouts aren't asked where the taps leave under this share of what `epsilon` allows."""
+"""The coarse fits aren't asked where the taps leave under this share of what `epsilon` allows."""
 _GUESS_PARTS = 16
 """The lags are cut into this many parts to see how the energy falls."""
 _FASTEST_FALL, _SLOWEST_FALL = 1e-6, 0.75
@@ -90,8 +90,10 @@ def _is_cut(evidence: Evidence) -> bool:
     return evidence.white is not evidence.plain and _runs_on(evidence, evidence.plain.taps, margin)
 
 
-def _lags_scouted(evidence: Evidence, share: float) -> float:
-    return scouts.response_length(evidence.witnesses.scouts, share * evidence.config.epsilon) / evidence.block
+def _lags_seen(evidence: Evidence, share: float) -> float:
+    return (
+        coarse_fits.response_length(evidence.recent_fits.coarse_fits, share * evidence.config.epsilon) / evidence.block
+    )
 
 
 def _advice(evidence: Evidence, needed: float) -> StatusWarning:
@@ -108,7 +110,7 @@ def _advice(evidence: Evidence, needed: float) -> StatusWarning:
 
 
 def response_truncated(evidence: Evidence, *, responds: bool) -> StatusWarning | None:
-    """Warn where the response outlasts the lags, as the taps or the scouts show it."""
+    """Warn where the response outlasts the lags, as the taps or the coarse fits show it."""
     lags, plain = len(evidence.best), evidence.plain
     if plain.is_exact or plain.is_singular:
         return None
@@ -116,16 +118,16 @@ def response_truncated(evidence: Evidence, *, responds: bool) -> StatusWarning |
     has_room_for_a_tail = plain.rss > _LEAST_TAIL * evidence.config.epsilon * plain.total
     if not is_cut and (evidence.variables["converged_at"] or not has_room_for_a_tail):
         return None
-    if (slope := evidence.witnesses.integration_slope) is not None:
+    if (slope := evidence.recent_fits.integration_slope) is not None:
         return StatusWarning(
             code="response_truncated",
             blocking=True,
             detail=f"The plant integrates, or is slower than this record is long: y keeps moving by {slope:.3g} a "
             "sample for one unit of u. Taps can't hold that, and there is no final gain. The process model can.",
         )
-    if not is_cut and _lags_scouted(evidence, 1.0) <= lags:
+    if not is_cut and _lags_seen(evidence, 1.0) <= lags:
         return None
-    scouted = _GUESS_MARGIN * _lags_scouted(evidence, 1 / _GUESS_DEPTH)
-    is_seen_whole = any(scout.sees_the_end(evidence.config.epsilon) for scout in evidence.witnesses.scouts)
-    guessed = _lags_needed(evidence) if is_cut and not (is_seen_whole and scouted > lags) else 0
-    return _advice(evidence, max(guessed, scouted, _LEAST_GROWTH * lags))
+    seen = _GUESS_MARGIN * _lags_seen(evidence, 1 / _GUESS_DEPTH)
+    is_seen_whole = any(fit.sees_the_end(evidence.config.epsilon) for fit in evidence.recent_fits.coarse_fits)
+    guessed = _lags_needed(evidence) if is_cut and not (is_seen_whole and seen > lags) else 0
+    return _advice(evidence, max(guessed, seen, _LEAST_GROWTH * lags))

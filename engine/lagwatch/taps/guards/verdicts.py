@@ -4,19 +4,19 @@ import math
 
 from ...config import Config
 from ...results import StatusWarning
-from ...runtime.fields import Record, RunFields, State, StreamFields
-from . import drift, schedule, watch
+from ...runtime.fields import RunFields, Scalars, State, StreamFields
+from . import changes, drift, schedule
 from .review import DATA_FAULTS
 
 _CHANGE_UNDER_WAY = 0.5
 """With one of the watch's sums past this share of its threshold, an alarm may be a few rows off: `converged` waits."""
 
 
-class Stream(StreamFields):
+class OfStream(StreamFields):
     run = 1  # the number of the present run
 
 
-class Run(RunFields):
+class OfRun(RunFields):
     converged_at = 0  # the sample at which this run converged, or 0
     changed_at = 0  # the sample of the last change that this run went on through, or 0
     drifting = 0  # whether the drift test's finding has been announced, so that one drift is one change
@@ -55,7 +55,7 @@ def was_just_blocked(state: State) -> bool:
     """
     v = state.variables[0]
     upset = max(v["blocked_until_row"], v["novel_row"])
-    return bool(not v["converged_at"] and upset and v["rows"] - upset < len(state.least_rss) + watch.SETTLING_ROWS)
+    return bool(not v["converged_at"] and upset and v["rows"] - upset < len(state.least_rss) + changes.SETTLING_ROWS)
 
 
 def announces_change(state: State, config: Config) -> bool:
@@ -64,7 +64,7 @@ def announces_change(state: State, config: Config) -> bool:
     A run's first fits can miss a slow tail, which then looks like a change. Under "auto" every fit is only a try.
     """
     v = state.variables[0]
-    is_young = v["rows"] - state.settings[0]["rows_to_estimate"] < config.max_length + watch.SETTLING_ROWS
+    is_young = v["rows"] - state.settings[0]["rows_to_estimate"] < config.max_length + changes.SETTLING_ROWS
     return bool(v["converged_at"] or not (config.decimate == "auto" or is_young or was_just_blocked(state)))
 
 
@@ -74,13 +74,13 @@ def is_candidate(state: State, config: Config) -> bool:
     return bool(v["criterion_holds"] and not v["converged_at"] and v["rows"] >= schedule.earliest_stop(state, config))
 
 
-def converges(v: Record, warnings: list[StatusWarning]) -> bool:
+def converges(v: Scalars, warnings: list[StatusWarning]) -> bool:
     """Whether a candidate converges: no warning blocks it, and no change is under way."""
-    is_unsettled = v["replaying"] or v["alarmed"] or watch.suspicion(v) >= _CHANGE_UNDER_WAY
+    is_unsettled = v["replaying"] or v["alarmed"] or changes.suspicion(v) >= _CHANGE_UNDER_WAY
     return not (any(one.blocking for one in warnings) or is_unsettled)
 
 
-def note_review(v: Record, warnings: list[StatusWarning], *, responds: bool, gain: float) -> None:
+def note_review(v: Scalars, warnings: list[StatusWarning], *, responds: bool, gain: float) -> None:
     """Keep what a refresh found. As far as anyone knows, a data fault lasts until the next one."""
     is_blocked = any(warning.code in DATA_FAULTS for warning in warnings)
     v["blocked_until_row"] = v["next_refresh"] if is_blocked else min(v["blocked_until_row"], v["rows"])
@@ -88,16 +88,16 @@ def note_review(v: Record, warnings: list[StatusWarning], *, responds: bool, gai
     v["gain"], v["has_gain"] = (gain, responds) if math.isfinite(gain) else (0.0, False)
 
 
-def note_change(v: Record) -> None:
+def note_change(v: Scalars) -> None:
     """Keep that `changed` was announced at this sample."""
     v["changed_at"], v["drifting"] = v["samples"], 1
 
 
-def note_convergence(v: Record) -> None:
+def note_convergence(v: Scalars) -> None:
     """Keep that `converged` was announced at this sample."""
     v["converged_at"] = v["samples"]
 
 
-def number_run(v: Record, run: int) -> None:
+def number_run(v: Scalars, run: int) -> None:
     """Give the present run its number."""
     v["run"] = run

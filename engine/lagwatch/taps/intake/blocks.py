@@ -3,7 +3,7 @@
 import math
 
 from ...config import LONGEST_FILL
-from ...runtime.fields import Index, Record, RunFields, State, StreamFields
+from ...runtime.fields import IndexField, RunFields, Scalars, State, StreamFields
 from ...runtime.jit import entry, inner
 from .gaps import LEAST_SHARE
 from .past import push_input, push_output
@@ -12,9 +12,9 @@ _MOVE_MEMORY = 512
 """The counts of u's moves and repeats are halved at this many moves, so that they follow a loop into automatic."""
 
 
-class Stream(StreamFields):
+class OfStream(StreamFields):
     block_size = 1  # the slots in a block: the setting `decimate`, or what the search has chosen
-    block_slots = Index(most=lambda s: s.variables[0]["block_size"] - 1)  # slots so far in the open block
+    block_slots = IndexField(most=lambda s: s.variables[0]["block_size"] - 1)  # slots so far in the open block
     u_count = 0  # those that had a u
     u_first = 0.0  # the first such u. Sums are taken about it, so that a constant stays exact
     u_sum = 0.0  # the sum of u - u_first
@@ -30,7 +30,7 @@ class Stream(StreamFields):
     y_mean_variance = 0.0  # the error variance that missing samples gave the last block's mean of y
 
 
-class Run(RunFields):
+class OfRun(RunFields):
     rows_skipped = 0  # blocks that had data but made no row, because part of their past was unknown
 
 
@@ -45,7 +45,7 @@ def _average(first: float, total: float, squares: float, count: int, size: int) 
 
 
 @inner
-def _note_move(v: Record, u: float) -> None:
+def _note_move(v: Scalars, u: float) -> None:
     if u == v.u_latest or not v.u_repeats:  # the first u is no move
         v.u_repeats = min(v.u_repeats + 1, _MOVE_MEMORY)
     else:
@@ -57,7 +57,7 @@ def _note_move(v: Record, u: float) -> None:
 
 
 @inner
-def add_sample(v: Record, u: float, y: float) -> None:
+def add_sample(v: Scalars, u: float, y: float) -> None:
     """Add a sample that has passed the gate to the open block."""
     if not math.isnan(u):
         _note_move(v, u)
@@ -75,7 +75,7 @@ def add_sample(v: Record, u: float, y: float) -> None:
 
 
 @entry
-def begin(v: Record, size: int, slots: int, u: float, u_count: int, y: float, y_count: int) -> None:
+def begin(v: Scalars, size: int, slots: int, u: float, u_count: int, y: float, y_count: int) -> None:
     """Set the block size, and put so many samples with these means in the open block."""
     v.block_size, v.block_slots = size, slots
     v.u_first, v.u_count, v.y_first, v.y_count = u, u_count, y, y_count
@@ -83,13 +83,13 @@ def begin(v: Record, size: int, slots: int, u: float, u_count: int, y: float, y_
 
 
 @inner
-def is_drained(v: Record) -> bool:
+def is_drained(v: Scalars) -> bool:
     """Whether a gap has left no trace of the past, so that further empty slots change nothing."""
     return bool(v.u_gap > LONGEST_FILL and v.y_known + v.u_count + v.y_count == 0)
 
 
 @inner
-def add_slots(v: Record, count: int, size: int) -> bool:
+def add_slots(v: Scalars, count: int, size: int) -> bool:
     """Move the block's clock on. Return whether the block, of `size` slots, is now full."""
     v.block_slots += count
     if is_drained(v):

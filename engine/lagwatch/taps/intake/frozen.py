@@ -6,7 +6,7 @@ long. A repeat of it waits at the gate until its followers show how long the pau
 
 import math
 
-from ...runtime.fields import Record, State, StreamFields
+from ...runtime.fields import Scalars, State, StreamFields
 from ...runtime.jit import inner
 
 _TURNS = 12
@@ -27,7 +27,7 @@ _EXACT = 1e-8
 """With under this share of noise, the data are a simulation's, in which y does stand still."""
 
 
-class Stream(StreamFields):
+class OfStream(StreamFields):
     frozen = 0  # samples that were set aside as repeats
     frozen_for = 0  # those in the present stretch, or 0 outside one
     thawed_at = 0  # the sample at which the last stretch ended
@@ -46,7 +46,7 @@ class Stream(StreamFields):
 
 
 @inner
-def _may_freeze(v: Record) -> bool:
+def _may_freeze(v: Scalars) -> bool:
     step = abs(v.last_step)
     has_settled = step <= _ONE_COUNT * v.least_step and step < _FADED * v.mean_step
     is_exact = v.has_estimate and v.residual_variance < _EXACT * v.signal_power
@@ -62,7 +62,7 @@ def _repeats_ahead(s: State) -> int:
 
 
 @inner
-def _repeats_of_a_freeze(v: Record) -> int:
+def _repeats_of_a_freeze(v: Scalars) -> int:
     return int(_TIMES_LONGEST * v.longest_pause + _FEWEST_REPEATS)
 
 
@@ -74,7 +74,7 @@ def must_wait(s: State) -> bool:
 
 
 @inner
-def _note_move(v: Record, y: float) -> None:
+def _note_move(v: Scalars, y: float) -> None:
     step = y - v.last_y
     if v.frozen_for:
         v.thawed_at = v.samples - v.held_count
@@ -112,6 +112,6 @@ def set_aside(s: State) -> None:
         v.last_u = u
 
 
-def is_stale(v: Record) -> bool:
+def is_stale(v: Scalars) -> bool:
     """Whether y is fetched more often than it is stored. Its repeats are kept, as the lags must stay evenly spaced."""
     return bool(v["even_pauses"] >= _EVEN_PAUSES)

@@ -9,16 +9,17 @@ import math
 
 import numpy as np
 
-from ...runtime.fields import Array, Index, Record, RunFields, State, StreamFields
+from ...runtime.compiled import RUNNING, ZERO
+from ...runtime.fields import Array, IndexField, RunFields, Scalars, State, StreamFields
 from ...runtime.jit import inner
-from ...runtime.settings import RUNNING, ZERO
-from . import frozen, outliers, past, sentinels
+from ...screening import sentinels
+from . import frozen, outliers, past
 
 _PRIMING = 24
 """A run's first samples wait until there are this many, and give the first ranges. No estimate comes sooner."""
 _TRIMMED = 8
 """One in this many of them is dropped at each end of those ranges, so three spikes among them do no harm."""
-_FOLLOWERS = 4
+_FOLLOWERS = sentinels.MOMENT
 """The samples in which y may come back. The estimate trails by as many while it waits."""
 _MARGIN, _EARLY_MARGIN = 3, 512
 """A spike is over _MARGIN + _EARLY_MARGIN / samples spans outside the range: a range from few samples says little."""
@@ -31,16 +32,18 @@ _STILL_AT_REST = 3
 _IMPOSSIBLE = 1e6
 """No test moves u this many spans: that is beyond the resolution of a 20-bit converter."""
 
+_is_certain, _is_likely = inner(sentinels.is_certain), inner(sentinels.is_likely)
 
-class Stream(StreamFields):
+
+class OfStream(StreamFields):
     # Samples (u, y) that wait at the gate, oldest first. There is room for the priming ones and their followers.
     held = Array(lambda config: np.zeros((32, 2)), saved=lambda s: slice(s.variables[0]["held_count"]))
-    held_count = Index(most=lambda s: len(s.held) - 2)  # how many wait
+    held_count = IndexField(most=lambda s: len(s.held) - 2)  # how many wait
     u_before = 0.0  # the latest u that was put in the queue
     y_before = 0.0  # the latest such y
 
 
-class Run(RunFields):
+class OfRun(RunFields):
     gate_primed = 0  # whether the ranges below are set
     gate_passed = 0  # values of y that have passed since
     u_low = 0.0  # the least u so far
@@ -56,7 +59,7 @@ def hold(s: State, u: float, y: float) -> None:
     """Put a sample at the end of the queue, without any value that is certainly a sentinel."""
     v = s.variables[0]
     if s.settings[0].watches:
-        no_u, no_y = sentinels.is_certain(u, v.u_before), sentinels.is_certain(y, v.y_before)
+        no_u, no_y = _is_certain(u, v.u_before), _is_certain(y, v.y_before)
         if u == y and v.u_before != v.y_before and _are_both_far(v, u):
             no_u = no_y = True
         if no_u or no_y:
@@ -68,7 +71,7 @@ def hold(s: State, u: float, y: float) -> None:
 
 
 @inner
-def _are_both_far(v: Record, value: float) -> bool:
+def _are_both_far(v: Scalars, value: float) -> bool:
     """Whether one value, such as 0, is out of the range of u and far from that of y: a logger wrote it for both."""
     span = v.y_high - v.y_low
     is_far = max(v.y_low - value, value - v.y_high) > _MARGIN * span > 0
@@ -104,7 +107,7 @@ def _usual_range(s: State, column: int) -> tuple[float, float]:
 
 
 @inner
-def _see_input(c: Record, v: Record, u: float) -> None:
+def _see_input(c: Scalars, v: Scalars, u: float) -> None:
     span, beyond = v.u_high - v.u_low, max(v.u_low - u, u - v.u_high)
     if beyond > span:
         v.swing_left = max(v.swing_left, c.lags * v.block_size)
@@ -126,18 +129,18 @@ def _prime(s: State) -> None:
 
 
 @inner
-def _margin(v: Record) -> float:
+def _margin(v: Scalars) -> float:
     return float(_MARGIN + _EARLY_MARGIN / (v.gate_passed + _PRIMING))
 
 
 @inner
-def _is_outside(v: Record, signal: int, value: float) -> bool:
+def _is_outside(v: Scalars, signal: int, value: float) -> bool:
     """Whether a value of u (signal 0) or y (1) would be a spike if its followers came back."""
     low, high = (v.y_low, v.y_high) if signal else (v.u_low, v.u_high)
     span, beyond = high - low, max(low - value, value - high)
     if not beyond > _MARGIN * span:
         return False
-    if sentinels.is_likely(value):
+    if _is_likely(value):
         return True
     if not signal:
         # Once y is known to answer u, the range of u is that of real moves, and a fit can spare a pulse.
@@ -184,7 +187,7 @@ def lets_through(s: State) -> bool:
     if verdict == _WAITS:
         return False
     if verdict == _SPIKE:
-        if not sentinels.is_likely(s.held[0, 0]):
+        if not _is_likely(s.held[0, 0]):
             past.distrust_input(v)  # the plant may have felt it
         s.held[0, 0] = math.nan
         outliers.count_certain(v)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ...config import LONGEST_FILL
-from ...runtime.fields import Array, Floats, Index, P, Record, RunFields, State, StreamFields
+from ...runtime.fields import Array, Floats, IndexField, P, RunFields, Scalars, State, StreamFields
 from ...runtime.jit import inner
 from ...runtime.lanes import LANES, load, store
 
@@ -20,13 +20,13 @@ _BRIEF_PAUSE = 4
 """A y that repeats fewer times than this still counts as lively, as a rounded signal does that by chance."""
 
 
-class Stream(StreamFields):
+class OfStream(StreamFields):
     u = Array(lambda config: np.zeros(max(_LEAST_KEPT, config.max_length + P)))  # newest first
     y = Array(lambda config: np.zeros(P + 1))  # newest first
     fill_variance = Array(u.start)  # of each u: 0 if it was measured, positive if filled, negative for a part block
     fill_left = 0  # blocks until the last such u has left the array
     past_is_given = 0  # whether the setting `start` has supplied the values before the first sample
-    u_known = Index(most=lambda s: len(s.u))  # how many of the latest u are usable
+    u_known = IndexField(most=lambda s: len(s.u))  # how many of the latest u are usable
     u_gap = LONGEST_FILL + 1  # missing values of u in a row, counted up to one more than can be filled
     y_seen = 0  # whether there has been any y
     u_still_for = 0  # how long u has been exactly the same
@@ -36,7 +36,7 @@ class Stream(StreamFields):
     y_lively_for = 0  # how often y had changed, with only brief pauses, before it stood still
 
 
-class Run(RunFields):
+class OfRun(RunFields):
     y_known = 0  # how many of the latest y are usable
     u_filled = 0  # values of u that were filled in, or were the mean of a part block
     u_steps = 0  # steps from one u to the next, those of size 0 included
@@ -122,7 +122,7 @@ def rest_at(s: State, u: float, y: float) -> None:
 
 
 @inner
-def distrust_input(v: Record) -> None:
+def distrust_input(v: Scalars) -> None:
     """What u has been is in doubt, so collect the lags afresh."""
     v.u_known, v.u_gap = 0, LONGEST_FILL + 1
 

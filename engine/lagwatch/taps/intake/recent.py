@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...config import AUTO_SCALES, Config
-from ...runtime.fields import Array, Floats, Index, State, StreamFields
+from ...runtime.fields import Array, Floats, IndexField, State, StreamFields
 from ...runtime.jit import inner
 from .gaps import LEAST_SHARE
 
@@ -33,11 +33,11 @@ def _filled(state: State) -> NDArray[Any]:
     return np.asarray(np.arange(length) < closed[:, None])
 
 
-class Stream(StreamFields):
+class OfStream(StreamFields):
     rings = Array(lambda config: np.zeros((*_shape(config), 2)), _filled)  # [scale, block number % length] is (u, y)
     # [scale, signal] is the mean and the count so far of the open block, without the open blocks of finer scales.
     ring_sums = Array(lambda config: np.zeros((_shape(config)[0], 2, 2)))
-    ring_slots = Index(most=lambda s: 2**63 - 1)  # slots that the rings have taken
+    ring_slots = IndexField(most=lambda s: 2**63 - 1)  # slots that the rings have taken
     ring_start = 0  # the first of them that comes from the present plant
     first_u = 0.0  # the first u of all
     first_y = 0.0  # and the y beside it

@@ -14,13 +14,13 @@ from ..core import criterion, lattice, scatter
 from ..core.delay import estimate_fields, estimate_of
 from ..guards import drift, verdicts
 from ..guards.counters import stream_warnings
-from ..guards.evidence import Witnesses
+from ..guards.evidence import RecentFits
 from ..guards.review import DATA_FAULTS
 from ..guards.truncation import FIRST_FIT_FAILED
-from ..intake import recent, stream
+from ..intake import journal, recent
 from .loop import advance
 from .refresh import refresh
-from .rows import ALARM, DONE, JOURNAL_FULL
+from .row_step import ALARM, DONE, JOURNAL_FULL
 from .state import Snapshot, duplicate, lasting_part, new_state, restart
 
 NO_TRACE = np.empty((0, 3))
@@ -45,13 +45,13 @@ class FixedBlockIdentifier:
         return cls(config, state, Snapshot(*lasting_part(state), [], None))
 
     @classmethod
-    def restored(cls, config: Config, state: State, snapshot: Snapshot, journal: Floats) -> Self:
+    def restored(cls, config: Config, state: State, snapshot: Snapshot, entries: Floats) -> Self:
         """Rebuild the lattice of a state at its snapshot, and take the journal's samples again."""
         machine = cls(config, state, snapshot)
         if machine.count("has_estimate"):
             lattice.rebuild(state, scatter.settle(state))
             criterion.choose(state)
-        machine.take(journal)
+        machine.take(entries)
         return machine
 
     def copy(self) -> Self:
@@ -67,7 +67,7 @@ class FixedBlockIdentifier:
         events: list[Event] = []
         index, reason = advance(self.state, samples, 0, trace)
         while reason != DONE:
-            if not (reason == JOURNAL_FULL and stream.extend_journal(self.state)):
+            if not (reason == JOURNAL_FULL and journal.extend_journal(self.state)):
                 events += self._pause(alarm=reason == ALARM)
             index, reason = advance(self.state, samples, index, trace)
         return events
@@ -108,22 +108,22 @@ class FixedBlockIdentifier:
 
     def _pause(self, *, alarm: bool) -> list[Event]:
         """Do what the loop stopped for, and take a snapshot."""
-        events = self._act(Witnesses(self.state), alarm=alarm)
+        events = self._act(RecentFits(self.state), alarm=alarm)
         arrays = self.snapshot.arrays
         kept = {"baseline": arrays.get("baseline", arrays["scatter"])} if drift.keeps_baseline(self.state) else {}
         variables, arrays = lasting_part(self.state)
         self.snapshot = self.snapshot._replace(variables=variables, arrays=kept | arrays)
-        stream.empty_journal(self.state)
+        journal.empty_journal(self.state)
         return events
 
-    def _act(self, witnesses: Witnesses, *, alarm: bool) -> list[Event]:
+    def _act(self, recent_fits: RecentFits, *, alarm: bool) -> list[Event]:
         """Refresh, and act on the verdicts. The warnings and the last convergence go into the snapshot."""
         state, v, before = self.state, self.state.variables[0], self.snapshot
         baseline = before.arrays.get("baseline", before.arrays["scatter"])
         warnings, last, candidate = before.warnings, before.last_converged, False
         events: list[Event] = []
         if refreshed := verdicts.needs_refresh(state, self.config, alarm=alarm):
-            warnings, candidate = refresh(state, self.config, witnesses)
+            warnings, candidate = refresh(state, self.config, recent_fits)
         else:
             scatter.settle(state)
         if verdicts.has_changed(state, baseline, alarm=alarm, refreshed=refreshed):

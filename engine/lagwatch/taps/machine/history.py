@@ -3,16 +3,16 @@
 import numpy as np
 
 from ...results import Trace
-from ...runtime.fields import Array, Index, RunFields, State
+from ...runtime.fields import Array, IndexField, RunFields, State
 from ...runtime.jit import entry
 
 _POINT = np.dtype([("sample", "<i8"), ("d", "<i2"), ("m", "<i2"), ("snr_db", "<f8")])
 
 
-class Run(RunFields):
+class OfRun(RunFields):
     # The estimates that are kept, oldest first: enough to draw a chart.
     points = Array(lambda config: np.zeros(512, _POINT), saved=lambda s: slice(s.variables[0]["point_count"]))
-    point_count = Index(most=lambda s: len(s.points))  # how many there are
+    point_count = IndexField(most=lambda s: len(s.points))  # how many there are
     point_stride = 0  # the estimates that are passed over between two points
     rows_since_point = 0  # those passed over since the last
 

@@ -2,15 +2,15 @@
 
 import math
 
-from ...runtime.fields import Floats, Record, State, StreamFields
+from ...runtime.compiled import STEADY
+from ...runtime.fields import Floats, Scalars, State, StreamFields
 from ...runtime.jit import entry, inner
-from ...runtime.settings import STEADY
 from ..guards import spikes
-from ..intake import blocks, gate, past, recent, stream
-from .rows import DONE, JOURNAL_FULL, REFRESH, add_row
+from ..intake import blocks, gate, journal, past, recent
+from .row_step import DONE, JOURNAL_FULL, REFRESH, add_row
 
 
-class Stream(StreamFields):
+class OfStream(StreamFields):
     replaying = 0  # whether the loop is being given whole blocks from the rings, which it has counted before
 
 
@@ -61,12 +61,12 @@ def advance(s: State, samples: Floats, index: int, trace: Floats) -> tuple[int, 
                 trace[index - 1, 0], trace[index - 1, 1], trace[index - 1, 2] = v.d, v.m, v.snr_db
             if index == len(samples):
                 return index, DONE
-            u, y, left = stream.read(c, samples[index, 0], samples[index, 1])
+            u, y, left = journal.read(c, samples[index, 0], samples[index, 1])
             # Empty slots go past an idle gate: a block at a time, or all at once when they can change nothing.
             bypasses = math.isnan(u) and math.isnan(y) and not v.held_count
             if stopped or bypasses:
                 count = left if stopped or blocks.is_drained(v) else min(left, v.block_size - v.block_slots)
-            stream.note(s, u, y, count)
+            journal.note(s, u, y, count)
             if count < left:
                 samples[index, 1] = left - count
             else:
@@ -81,6 +81,6 @@ def advance(s: State, samples: Floats, index: int, trace: Floats) -> tuple[int, 
             return index, reason
 
 
-def set_replaying(v: Record, replaying: bool) -> None:
+def set_replaying(v: Scalars, replaying: bool) -> None:
     """Say whether the samples that `advance` gets are whole blocks from the rings."""
     v["replaying"] = replaying

@@ -6,28 +6,28 @@ from ...runtime.fields import State
 from ...runtime.linalg import one_thread
 from ..core import criterion, lattice, scatter, whitening
 from ..core.delay import find_delay
-from ..core.fit import WHITE, Fit
-from ..guards import control, schedule, verdicts, watch
-from ..guards.evidence import Evidence, Witnesses
+from ..core.least_squares import WHITE, LeastSquares
+from ..guards import changes, control, schedule, verdicts
+from ..guards.evidence import Evidence, RecentFits
 from ..guards.review import review
 from . import history
 from .state import new_state
 
 
-def refresh(state: State, config: Config, witnesses: Witnesses) -> tuple[list[StatusWarning], bool]:
+def refresh(state: State, config: Config, recent_fits: RecentFits) -> tuple[list[StatusWarning], bool]:
     """Refresh a state that has rows enough. Return the warnings, and whether the run is a candidate to converge."""
     v = state.variables[0]
     is_first, criterion_held = not v["has_estimate"], bool(v["criterion_holds"])
     with one_thread():
         plain, white = _fits(state, first_lag=0)
-        if control.first_lag(config, v, plain, white, witnesses):
+        if control.first_lag(config, v, plain, white, recent_fits):
             plain, white = _fits(state, first_lag=1)
         used = white if config.whitens else plain
         _adopt(state, used, is_white=used is white)
         if is_first:
-            watch.start(v)
+            changes.start(v)
         evidence = Evidence(
-            config, v, state.least_rss, plain, white, used, verdicts.is_candidate(state, config), witnesses
+            config, v, state.least_rss, plain, white, used, verdicts.is_candidate(state, config), recent_fits
         )
         warnings, responds = review(evidence)
         taps = evidence.window[0]
@@ -40,10 +40,10 @@ def refresh(state: State, config: Config, witnesses: Witnesses) -> tuple[list[St
     return warnings, evidence.candidate
 
 
-def _fits(state: State, *, first_lag: int) -> tuple[Fit, Fit]:
+def _fits(state: State, *, first_lag: int) -> tuple[LeastSquares, LeastSquares]:
     """The fits of all lags, to the rows as they came and to whitened ones."""
     scatter.set_first_lag(state, first_lag)
-    plain = Fit(scatter.settle(state), WHITE)
+    plain = LeastSquares(scatter.settle(state), WHITE)
     return plain, whitening.whiten(plain)
 
 
@@ -54,7 +54,7 @@ def _whitening_misleads(evidence: Evidence) -> bool:
     return evidence.used is not plain and bool(apart @ plain.gram @ apart > plain.rss)
 
 
-def _adopt(state: State, fit: Fit, *, is_white: bool) -> None:
+def _adopt(state: State, fit: LeastSquares, *, is_white: bool) -> None:
     """Make the lattice and the estimate those of `fit`'s rows."""
     whitening.adopt(state, fit, is_white=is_white)
     lattice.rebuild(state, fit.moments)
@@ -65,5 +65,5 @@ def compile_kernels() -> None:
     """Compile the kernels that a refresh and a status use, without the loop over samples."""
     state = new_state(Config(max_length=2))
     lattice.rebuild(state, scatter.settle(state))
-    watch.suspicion(state.variables[0])
+    changes.suspicion(state.variables[0])
     find_delay(state, state.work, 0)

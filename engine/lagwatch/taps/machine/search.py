@@ -1,8 +1,8 @@
 """The search for a block size, under `decimate` "auto": a layer over the fixed-block identifier.
 
-There is only ever one lattice. When the loop stops and the run has not converged, the scouts say how long the response
-is. If another block size suits that better, the run starts afresh on that size's ring, so it loses no time. After a
-change the search begins again at 1. All this happens at points that depend on the samples alone.
+There is only ever one lattice. When the loop stops and the run has not converged, the coarse fits say how long the
+response is. If another block size suits that better, the run starts afresh on that size's ring, so it loses no time.
+After a change the search begins again at 1. All this happens at points that depend on the samples alone.
 """
 
 import math
@@ -13,19 +13,19 @@ from ...config import SPARE_ROWS
 from ...results import Event
 from ...runtime.linalg import one_thread
 from ..core import scatter
-from ..guards import scouts, verdicts
-from ..guards.evidence import Witnesses
+from ..guards import coarse_fits, verdicts
+from ..guards.evidence import RecentFits
 from ..guards.regression import neighbour_correlation
 from ..intake import blocks, outliers, recent
 from . import loop
 from .fixed_block import NO_TRACE, FixedBlockIdentifier
-from .rows import ALARM, DONE
+from .row_step import ALARM, DONE
 from .state import restart, restart_past
 
 _TAIL_SHARE = 0.1
 """The response has ended where what is left of it is under this share of what `epsilon` allows."""
 _MARGIN = 1.5
-"""The lags are to span this many times what the scouts are sure of, since they see a faint tail late."""
+"""The lags are to span this many times what the coarse fits are sure of, since they see a faint tail late."""
 _FEWEST_LAGS = 16
 """A block is never made so long for the sake of noise that the response spans fewer lags than this."""
 _TOO_COARSE = 4
@@ -44,22 +44,22 @@ def _is_smooth(scale: recent.Scale | None) -> bool:
 class SearchingIdentifier(FixedBlockIdentifier):
     """Identifies a plant at a block size of its own choice."""
 
-    def _act(self, witnesses: Witnesses, *, alarm: bool) -> list[Event]:
-        events = super()._act(witnesses, alarm=alarm)
+    def _act(self, recent_fits: RecentFits, *, alarm: bool) -> list[Event]:
+        events = super()._act(recent_fits, alarm=alarm)
         if self.count("converged_at") or self.count("replaying"):
             return events
         if events:
             self._switch(1, None)
             return events
         with one_thread():
-            size = self._better_size(witnesses)
-        self._switch(size, witnesses.at(size))
+            size = self._better_size(recent_fits)
+        self._switch(size, recent_fits.at(size))
         return events
 
-    def _better_size(self, witnesses: Witnesses) -> int:
+    def _better_size(self, recent_fits: RecentFits) -> int:
         """The block size to go on with."""
         config, size = self.config, self.count("block_size")
-        length = scouts.response_length(witnesses.scouts, _TAIL_SHARE * config.epsilon)
+        length = coarse_fits.response_length(recent_fits.coarse_fits, _TAIL_SHARE * config.epsilon)
         faults = {warning.code for warning in self.snapshot.warnings if warning.blocking}
         wanted = 2 ** math.ceil(math.log2(max(1, _MARGIN * length / config.max_length)))
         if wanted <= size:
@@ -67,15 +67,15 @@ class SearchingIdentifier(FixedBlockIdentifier):
             is_cut = "response_truncated" in faults
             lags_spanned = length / size
             has_room = lags_spanned * (1 + is_cut) >= 2 * min(_FEWEST_LAGS, config.max_length / 4)
-            is_too_coarse = bool(witnesses.scouts) and lags_spanned < min(_TOO_COARSE, config.max_length / 16)
-            if is_stalled and has_room and (is_cut or _is_smooth(witnesses.at(2 * size))):
+            is_too_coarse = bool(recent_fits.coarse_fits) and lags_spanned < min(_TOO_COARSE, config.max_length / 16)
+            if is_stalled and has_room and (is_cut or _is_smooth(recent_fits.at(2 * size))):
                 wanted = 2 * size
             elif is_cut or not is_too_coarse:
                 return size
-        if wanted > size and witnesses.integration_slope is not None:
+        if wanted > size and recent_fits.integration_slope is not None:
             return size
         needed = 2 * config.max_length + config.noise_reach + SPARE_ROWS
-        ready = [one.size for one in witnesses.scales if one.size <= wanted and np.isfinite(one.y).sum() > needed]
+        ready = [one.size for one in recent_fits.scales if one.size <= wanted and np.isfinite(one.y).sum() > needed]
         return max([*ready, min(size, wanted)])
 
     def _switch(self, size: int, scale: recent.Scale | None) -> None:

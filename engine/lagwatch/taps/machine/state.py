@@ -7,16 +7,16 @@ import numpy as np
 from ...config import Config
 from ...results import Convergence, StatusWarning
 from ...runtime.bundle import Bundle
-from ...runtime.fields import Array, Index, RunFields, State, StreamFields, UnsavedFields
+from ...runtime.compiled import as_record, compiled_settings
+from ...runtime.fields import Array, IndexField, RunFields, State, StreamFields, UnsavedFields
 from ...runtime.lanes import aligned
-from ...runtime.settings import as_record, compiled_settings
 from ..core import criterion, lattice, scatter, whitening
-from ..guards import control, drift, linearity, schedule, spikes, verdicts, watch
-from ..intake import blocks, frozen, gate, outliers, past, recent, stream
+from ..guards import changes, control, drift, linearity, schedule, spikes, verdicts
+from ..intake import blocks, frozen, gate, journal, outliers, past, recent
 from . import history, loop
 
-PARTS = [stream, outliers, gate, frozen, recent, blocks, past, scatter, whitening, lattice, criterion]
-PARTS += [spikes, watch, schedule, drift, control, linearity, verdicts, history, loop]
+PARTS = [journal, outliers, gate, frozen, recent, blocks, past, scatter, whitening, lattice, criterion]
+PARTS += [spikes, changes, schedule, drift, control, linearity, verdicts, history, loop]
 """Every module that declares fields."""
 
 
@@ -39,7 +39,7 @@ def _declared(*lifetimes: type, parts: list[Any] = PARTS) -> tuple[dict[str, Any
 
 _SCALARS, _ARRAYS = _declared(StreamFields, RunFields, UnsavedFields)
 _SAVED_ARRAYS = _declared(StreamFields, RunFields)[1]
-_STARTS = {name: 0 if isinstance(field, Index) else field for name, field in _SCALARS.items()}
+_STARTS = {name: 0 if isinstance(field, IndexField) else field for name, field in _SCALARS.items()}
 _VARIABLES = as_record(_STARTS)
 
 
@@ -95,7 +95,7 @@ def restore(config: Config, snapshot: Snapshot) -> State:
     for name, value in snapshot.variables.items():
         state.variables[0][name] = value
     for name, field in _SCALARS.items():
-        if isinstance(field, Index) and not 0 <= state.variables[0][name] <= field.most(state):
+        if isinstance(field, IndexField) and not 0 <= state.variables[0][name] <= field.most(state):
             raise ValueError(f"{name} is out of range")
     for name in _SAVED_ARRAYS.keys() & snapshot.arrays.keys():
         array, part = getattr(state, name), _SAVED_ARRAYS[name].saved(state)

@@ -16,7 +16,7 @@ from scipy.optimize import leastsq
 from ...results import Delay, Mode
 from ...runtime import linalg
 from ...runtime.fields import Floats, P
-from ..core.fit import Fit
+from ..core.least_squares import LeastSquares
 
 _FREE_TAPS = 2
 """A fractional delay and block averaging distort the first taps, so they are left free."""
@@ -81,11 +81,11 @@ class _Candidate:
     score: float
 
 
-def _project(fit: Fit, unit: float, onset: int) -> tuple[Floats, Floats]:
+def _project(fit: LeastSquares, unit: float, onset: int) -> tuple[Floats, Floats]:
     """A triangular system whose squared residual is the data's chi-square, for the taps after the free ones.
 
     The filtered response is matched lag by lag on the unfiltered input. Filtering a response that is cut off at the
-    last lag would instead put a jolt there, and the fit would raise the damping to shrink it.
+    last lag would instead put a jump there, and the fit would raise the damping to shrink it.
     """
     scatter, first = fit.moments.scatter, onset + _FREE_TAPS
     first_y, lags = fit.moments.lags + P, fit.moments.lags + len(fit.ar) - 1
@@ -168,7 +168,7 @@ def _modes_of(best: _Candidate, inflation: float, lag_time: float) -> list[Mode]
     return sorted(modes, key=lambda mode: mode.frequency_hz)
 
 
-def find_modes(fit: Fit, unit: float, smooth: Floats, delay: Delay, lag_time: float) -> list[Mode]:
+def find_modes(fit: LeastSquares, unit: float, smooth: Floats, delay: Delay, lag_time: float) -> list[Mode]:
     """The plant's modes, by rising frequency. `unit` is the noise variance, and `lag_time` one lag's duration."""
     taps = smooth[delay.high + _FREE_TAPS :]
     if len(taps) < _FEWEST_TAPS or not taps.any() or not fit.level:

@@ -12,7 +12,7 @@ from scipy.optimize import minimize
 from ...results import Delay
 from ...runtime import linalg
 from ...runtime.fields import Floats
-from ..core.fit import Fit
+from ..core.least_squares import LeastSquares
 
 # The parameters are log sqrt(c), log(-log a) and atanh r.
 _BOUNDS = [(-15.0, 10.0), (-9.0, 2.0), (-4.0, 5.0)]
@@ -25,7 +25,7 @@ _HIDDEN_LAGS = 4
 class _Problem:
     """The regression, in units where the noise has variance 1 and the taps have about unit energy."""
 
-    def __init__(self, fit: Fit, unit: float) -> None:
+    def __init__(self, fit: LeastSquares, unit: float) -> None:
         self.size = math.sqrt(max(fit.total, unit) / fit.level)
         ratio = self.size / math.sqrt(unit)
         self.gram = (fit.gram + fit.ridge * np.eye(len(fit.gram))) * ratio * ratio
@@ -62,7 +62,7 @@ class _Problem:
         return np.asarray(found.x)
 
 
-def smooth_taps(fit: Fit, unit: float, delay: Delay) -> tuple[Floats, Floats]:
+def smooth_taps(fit: LeastSquares, unit: float, delay: Delay) -> tuple[Floats, Floats]:
     """The smooth taps from lag 0, and their posterior standard deviations. `unit` is the noise variance."""
     lags = len(fit.cross)
     taps, std = np.zeros(lags), np.zeros(lags)

@@ -9,7 +9,7 @@ from ...results import Estimate, FrequencyResponse, Model, Noise, Taps
 from ...runtime import linalg
 from ...runtime.fields import Floats, P, State
 from ..core import scatter
-from ..core.fit import Fit
+from ..core.least_squares import LeastSquares
 from .modes import find_modes
 from .smooth import smooth_taps
 
@@ -35,7 +35,7 @@ def build_model(config: Config, state: State, estimate: Estimate) -> Model:
     block = int(v["block_size"])
     lag_time = config.seconds_in(block) or float(block)
     with linalg.one_thread():
-        fit = Fit(scatter.settle(state, copy=True), state.ar[: v["ar_order"] + 1].copy())
+        fit = LeastSquares(scatter.settle(state, copy=True), state.ar[: v["ar_order"] + 1].copy())
         taps, _ = fit.window(d, m)
         # A searched variance comes out high, and a rejected one is wrong, so neither sets the errors.
         given = isinstance(config.noise_variance, float) and not v["variance_rejected"]

@@ -70,7 +70,7 @@ class Moments:
         return mixing @ self.scatter @ mixing.T
 
 
-class Fit:
+class LeastSquares:
     """The fit of all lags to the rows as filtered by `ar`."""
 
     def __init__(self, moments: Moments, ar: Floats) -> None:

@@ -6,7 +6,7 @@ exp(_THRESHOLD) rows.
 
 import math
 
-from ...runtime.fields import P, Record, RunFields
+from ...runtime.fields import P, RunFields, Scalars
 from ...runtime.jit import entry, inner
 from ..intake import outliers
 
@@ -36,7 +36,7 @@ SETTLING_ROWS = 100
 """Rows, beyond those that the lags need, before a fit that something has upset is believed again."""
 
 
-class Run(RunFields):
+class OfRun(RunFields):
     louder_sum = 0.0  # the evidence for larger errors
     quieter_sum = 0.0  # for far smaller ones
     stronger_sum = 0.0  # for a higher gain
@@ -47,26 +47,26 @@ class Run(RunFields):
     slow_error = 0.0  # the same, clipped, over the last _SLOW_ROWS or so
 
 
-def start(v: Record) -> None:
+def start(v: Scalars) -> None:
     """Begin to follow the errors, at a run's first estimate."""
     v["recent_error"] = v["residual_variance"]
 
 
 @inner
-def follow(v: Record, square: float) -> None:
+def follow(v: Scalars, square: float) -> None:
     """Take the squared, normalised error of a row that was fitted."""
     v.recent_error += (square - v.recent_error) / _RECENT_ROWS
 
 
 @inner
-def usual_error(c: Record, v: Record) -> float:
+def usual_error(c: Scalars, v: Scalars) -> float:
     """The variance that errors are judged by."""
     harmless = min(c.epsilon, _LOOSEST_EPSILON) * v.signal_power * _HARMLESS_SHARE
     return float(max(v.residual_variance, min(v.slow_error, _SWELL * v.residual_variance), harmless))
 
 
 @inner
-def is_telling(c: Record, v: Record) -> bool:
+def is_telling(c: Scalars, v: Scalars) -> bool:
     """Whether this row can speak for a change.
 
     Before convergence, rows with the input at rest can't: a restart on them would throw away the only step there was.
@@ -75,7 +75,7 @@ def is_telling(c: Record, v: Record) -> bool:
 
 
 @entry
-def suspicion(v: Record) -> float:
+def suspicion(v: Scalars) -> float:
     """The largest sum, as a share of its threshold."""
     return float(max(v.louder_sum, v.quieter_sum, v.stronger_sum, v.weaker_sum) / _THRESHOLD)
 
@@ -86,7 +86,7 @@ def _add(total: float, step: float, spread: float) -> float:
 
 
 @inner
-def observe(c: Record, v: Record, error: float, fitted: float) -> bool:
+def observe(c: Scalars, v: Scalars, error: float, fitted: float) -> bool:
     """Take a row's normalised error and its fitted output. Return whether that raises the alarm."""
     usual, square, noise, spread = usual_error(c, v), error * error, v.residual_variance, v.correlation_spread
     v.slow_error += (min(square, _SLOW_CLIP * usual) - v.slow_error) / _SLOW_ROWS

@@ -109,7 +109,7 @@ def test_a_brief_response_to_the_first_pulse_is_no_outlier(start, first, length,
     assert (plant.status().outliers, plant.status().estimate.delay.lag) == (0, 2)
 
 
-def test_a_jolt_that_dies_out_like_the_noise_is_one_outlier(rng):
+def test_an_upset_that_dies_out_like_the_noise_is_one_outlier(rng):
     u, y = switched(rng, TAPS, "ar")
     y[2000:] += 10 * DEVIATION * 0.9 ** np.arange(1500)
     plant = Identifier()

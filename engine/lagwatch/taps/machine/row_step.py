@@ -5,7 +5,7 @@ import math
 from ...runtime.fields import P, State
 from ...runtime.jit import inner
 from ..core import criterion, lattice, scatter, whitening
-from ..guards import schedule, spikes, watch
+from ..guards import changes, schedule, spikes
 from . import history
 
 DONE, REFRESH, ALARM, JOURNAL_FULL = range(4)
@@ -39,14 +39,14 @@ def add_row(s: State, weight: float) -> int:
         scatter.keep(s, weight)
         return REFRESH if v.rows >= c.rows_to_estimate else DONE
     # Endless copies of one row would dilute the noise variance, and under forgetting push out all that is known.
-    rested = 2 * c.lags + P + watch.SETTLING_ROWS
+    rested = 2 * c.lags + P + changes.SETTLING_ROWS
     if min(v.u_still_for, v.y_still_for) >= rested:
         return DONE
     learn = c.forgetting == 1 or v.u_still_for < rested
     weight *= _weight(s)
     factor = scatter.centre(s, weight)
     y, predicted, energy = whitening.filter_row(s)
-    if v.spike_removed and spikes.restore_jolt(s, y - predicted, factor):
+    if v.spike_removed and spikes.restore_if_real(s, y - predicted, factor):
         scatter.centre(s, weight)
         y, predicted, energy = whitening.filter_row(s)
     spikes.forget(v)
@@ -55,18 +55,18 @@ def add_row(s: State, weight: float) -> int:
         schedule.note_novel_row(v)
         return REFRESH
     judged = c.watches and weight >= _SURE
-    telling = judged and watch.is_telling(c, v)
+    telling = judged and changes.is_telling(c, v)
     spike = spikes.reject(s, y, predicted, factor) if judged else 0.0
     if spike:
-        return ALARM if telling and watch.observe(c, v, spike, 0.0) else DONE
+        return ALARM if telling and changes.observe(c, v, spike, 0.0) else DONE
     error, conversion = lattice.pass_row(s, y, learn)
     if learn:
         scatter.keep(s, weight)
         if not math.isfinite(error * conversion + s.least_rss[c.lags - 1]):
             return REFRESH
-        watch.follow(v, conversion * error * error)
+        changes.follow(v, conversion * error * error)
     telling = telling and conversion > spikes.FAMILIAR
-    alarm = telling and watch.observe(c, v, error * math.sqrt(conversion), y - conversion * error)
+    alarm = telling and changes.observe(c, v, error * math.sqrt(conversion), y - conversion * error)
     if learn:
         criterion.choose(s)
     if alarm:

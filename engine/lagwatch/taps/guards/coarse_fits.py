@@ -1,6 +1,6 @@
 """How long the response is, from a short fit at each scale of the rings.
 
-Two dozen lags at a coarse scale reach much further than the identifier's own. So these fits are a second witness to a
+Two dozen lags at a coarse scale reach much further than the identifier's own. So these fits are a second check for a
 response that outlasts the lags, and they tell the search for a block size where to go.
 """
 
@@ -13,7 +13,7 @@ from ..intake.recent import Scale
 from .regression import Regression, chance, complete_rows, lagged, neighbour_correlation, zero_filled
 
 _MOST_LAGS, _FEWEST_LAGS, _BLOCKS_PER_LAG = 24, 6, 4
-"""A scout's lags. With twelve or more to a response, its length is known to a sixth."""
+"""A coarse fit's lags. With twelve or more to a response, its length is known to a sixth."""
 _RARITY = 7.0
 """Chance passes for a response, or for more of it, less than once in exp(_RARITY) tries."""
 _FEW_STEPS, _RESTLESS = 3, -0.1
@@ -34,7 +34,7 @@ _SURE = 2.0
 
 
 @dataclass(frozen=True)
-class Scout:
+class CoarseFit:
     """What one scale says. `beyond[k]` is the share of the response's output that surely comes from lag k and later."""
 
     size: int
@@ -71,7 +71,7 @@ def _has_quick_tone(u: Floats, lags: int) -> bool:
     return bool(power[peak] > _TONE * np.median(power[1:peak]))
 
 
-def _scout(scale: Scale, *, is_step_test: bool) -> Scout | None:
+def _coarse_fit(scale: Scale, *, is_step_test: bool) -> CoarseFit | None:
     lags = _lags_for(scale)
     if lags < _FEWEST_LAGS or _has_quick_tone(scale.u, lags):
         return None
@@ -81,23 +81,23 @@ def _scout(scale: Scale, *, is_step_test: bool) -> Scout | None:
     fit = Regression.of(table)
     unit = fit.unit if is_step_test else fit.cautious_unit
     sure = fit.left - fit.left[-1] - unit * fit.spread * chance(np.arange(lags, -1.0, -1), _RARITY)
-    return Scout(scale.size, sure / fit.explained) if sure[0] > 0 else None
+    return CoarseFit(scale.size, sure / fit.explained) if sure[0] > 0 else None
 
 
-def send_out(scales: list[Scale]) -> list[Scout]:
-    """The scouts that see y respond."""
+def coarse_fits_of(scales: list[Scale]) -> list[CoarseFit]:
+    """The coarse fits that see y respond."""
     found, largest_of_many = [], 0.0
     for scale in scales:
         largest, are_steps = _moves(scale.u)
         largest_of_many = largest_of_many if are_steps else max(largest_of_many, largest)
         # A burst of moves passes for one step at a coarse scale, but a finer one has seen it.
-        found.append(_scout(scale, is_step_test=largest_of_many < _MERE_NOISE * largest))
-    return [scout for scout in found if scout]
+        found.append(_coarse_fit(scale, is_step_test=largest_of_many < _MERE_NOISE * largest))
+    return [fit for fit in found if fit]
 
 
-def response_length(scouts: list[Scout], share: float) -> int:
-    """The longest that any scout is sure of, in samples."""
-    return max((scout.length(share) for scout in scouts), default=0)
+def response_length(coarse_fits: list[CoarseFit], share: float) -> int:
+    """The longest that any coarse fit is sure of, in samples."""
+    return max((fit.length(share) for fit in coarse_fits), default=0)
 
 
 def _slope_fit(scale: Scale) -> Regression | None:

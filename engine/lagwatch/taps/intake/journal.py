@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from ...runtime.fields import Array, Floats, Record, State, StreamFields, UnsavedFields
+from ...runtime.compiled import longest_refresh_gap
+from ...runtime.fields import Array, Floats, Scalars, State, StreamFields, UnsavedFields
 from ...runtime.jit import inner
-from ...runtime.settings import longest_refresh_gap
 
 GAP = math.inf
 """As a value of u, this says that y counts empty slots."""
@@ -14,7 +14,7 @@ LONGEST_GAP = 2**52
 """The most slots that one entry counts, so that a float holds the number exactly."""
 
 
-class Stream(StreamFields):
+class OfStream(StreamFields):
     samples = 0  # slots on the sample clock so far
     missing = 0  # those in which u or y was missing or out of range
 
@@ -26,7 +26,7 @@ class Unsaved(UnsavedFields):
 
 
 @inner
-def read(c: Record, u: float, y: float) -> tuple[float, float, int]:
+def read(c: Scalars, u: float, y: float) -> tuple[float, float, int]:
     """An entry's u and y, each missing if it is out of range, and the number of slots that it stands for."""
     if u == GAP:
         return math.nan, math.nan, int(y)
