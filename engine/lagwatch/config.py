@@ -94,6 +94,7 @@ _NoiseVariance = Annotated[
 
 
 _Positive = Annotated[float, Field(strict=True, ge=1e-6, le=1e9), _Plain]
+_Amplitude = Annotated[float, Field(strict=True, ge=0, le=1e30), _Plain]
 
 
 class OscillationSettings(_Settings):
@@ -105,6 +106,18 @@ class OscillationSettings(_Settings):
     """[low, high]: the frequencies to watch, in hertz."""
     min_damping: Annotated[float, Field(strict=True, ge=0, le=0.2), _Plain] = 0.03
     """A mode whose damping ratio is surely below this raises an alarm."""
+    min_amplitude: Annotated[_Amplitude | None, Field(exclude_if=lambda value: value is None)] = None
+    """In y's unit. A smaller oscillation is listed, and raises no alarm. Null judges it against the ambient swing."""
+    max_amplitude: Annotated[_Amplitude | None, Field(exclude_if=lambda value: value is None)] = None
+    """In y's unit. A swing in the band that stays above it raises `large_swing`, whatever its shape."""
+
+    @model_validator(mode="after")
+    def _check_amplitudes(self) -> Self:
+        if self.max_amplitude == 0:
+            raise ValueError("max_amplitude must be above 0; leave it out for no limit")
+        if self.max_amplitude is not None and (self.min_amplitude or 0) > self.max_amplitude:
+            raise ValueError("min_amplitude is above max_amplitude; swap them")
+        return self
 
     @model_validator(mode="after")
     def _check_band(self) -> Self:

@@ -6,7 +6,7 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from .config import Config
 
-AlarmKind = Literal["poor_damping", "forced"]
+AlarmKind = Literal["poor_damping", "forced", "large_swing"]
 LEFT_OUT_IF_NONE = Field(exclude_if=lambda value: value is None)
 
 
@@ -81,6 +81,8 @@ class Mode(Result):
     damping_ratio: float
     frequency_std: float
     damping_std: float
+    amplitude: Annotated[float | None, LEFT_OUT_IF_NONE] = None
+    """From the oscillation meter, in y's unit: that of a sine of the same power, or a ringdown's at its start."""
 
 
 class ForcedTone(Result):
@@ -97,6 +99,16 @@ class Alarm(Result):
     kind: AlarmKind
     frequency_hz: float
     """As it was when the alarm was raised. Its `all_clear` carries the same."""
+    amplitude: Annotated[float | None, LEFT_OUT_IF_NONE] = None
+    """The latest measured, in y's unit. Its `all_clear` carries the greatest."""
+
+
+class Ringdown(Result):
+    """The decay after a disturbance."""
+
+    sample: int
+    """Where it began."""
+    modes: list[Mode]
 
 
 class Oscillations(Result):
@@ -106,7 +118,10 @@ class Oscillations(Result):
     """How much data the modes rest on."""
     modes: list[Mode]
     forced: list[ForcedTone]
+    """Those too small for an alarm too."""
     alarms: list[Alarm]
+    ringdowns: list[Ringdown] = []
+    """The latest few, oldest first."""
 
 
 class Status(Result):
@@ -154,8 +169,9 @@ class Event(Result):
     sample: int
     estimate: Estimate | None
     kind: Annotated[AlarmKind | None, LEFT_OUT_IF_NONE] = None
-    """For `alarm` and `all_clear`, as is `frequency_hz`."""
+    """For `alarm` and `all_clear`, as are `frequency_hz` and `amplitude`."""
     frequency_hz: Annotated[float | None, LEFT_OUT_IF_NONE] = None
+    amplitude: Annotated[float | None, LEFT_OUT_IF_NONE] = None
 
 
 class Trace(Result):

@@ -53,8 +53,9 @@ class SessionEvent(Result):
     """When the service stored it, in RFC 3339."""
     estimate: Estimate | None
     kind: Annotated[AlarmKind | None, LEFT_OUT_IF_NONE] = None
-    """For `alarm` and `all_clear`, as is `frequency_hz`."""
+    """For `alarm` and `all_clear`, as are `frequency_hz` and `amplitude`."""
     frequency_hz: Annotated[float | None, LEFT_OUT_IF_NONE] = None
+    amplitude: Annotated[float | None, LEFT_OUT_IF_NONE] = None
 
 
 class EventPage(Result):

@@ -42,6 +42,7 @@ def test_what_the_release_offered_can_be_imported(path):
 def test_the_released_client_works_against_this_service(service, tmp_path, version):
     """It lists every session, so it also meets settings that it doesn't know."""
     Remote(service, "later-settings", {"decimate": "auto", "loop": "open"})
+    Remote(service, "later-limits", {"sample_period": 0.2, "oscillations": {"min_amplitude": 1, "max_amplitude": 2}})
     release = tmp_path / "release"
     shutil.unpack_archive(FOLDER / f"client-{version}.zip", release)
     command = [sys.executable, FOLDER / "released_program.py", service.url, "pump", release, version]

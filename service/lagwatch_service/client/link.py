@@ -42,7 +42,7 @@ class Link:
         self.url = _address(url or os.environ.get("LAGWATCH_URL") or DEFAULT_URL)
         self.timeout = timeout
         self.retry_for = retry_for
-        self._headers = {"User-Agent": "lagwatch/2"}  # the service tells the first release's client by the bare name
+        self._headers = {"User-Agent": "lagwatch/3"}  # the service tells earlier releases' clients by their names
         if token := (os.environ.get("LAGWATCH_TOKEN", "") if token is None else token).strip():
             if not token.isprintable():
                 raise ValueError("the token holds a control character; copy it again")
