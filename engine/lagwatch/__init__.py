@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from .config import Config, NoiseSearch, OscillationSettings
+from .config import Config, NoiseSearch, OscillationSettings, Probe
 from .errors import NewerStateError, SampleError, StateError, WarmingUpError
 from .oscillations.results import Spectrum
 from .process.results import Process, ProcessPlot, Tuning
@@ -16,6 +16,7 @@ from .results import (
     ForcedTone,
     Mode,
     Model,
+    NextMove,
     Oscillations,
     Ringdown,
     Status,
@@ -40,9 +41,11 @@ __all__ = [
     "Mode",
     "Model",
     "NewerStateError",
+    "NextMove",
     "NoiseSearch",
     "OscillationSettings",
     "Oscillations",
+    "Probe",
     "Process",
     "ProcessPlot",
     "Ringdown",

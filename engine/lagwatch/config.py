@@ -6,6 +6,10 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, Tag, model_validator
 
+MAX_LOADS = 8
+MAX_MAGNITUDE = 1e30
+"""Larger values are refused: the fits multiply sums of squares, and the products must not overflow."""
+
 MAX_AR_ORDER = 8
 """The highest order of the noise model."""
 
@@ -133,6 +137,30 @@ class OscillationSettings(_Settings):
         return self
 
 
+_Value = Annotated[float, Field(strict=True, ge=-MAX_MAGNITUDE, le=MAX_MAGNITUDE), _Plain]
+
+
+class Probe(_Settings):
+    """The limits of a guided test."""
+
+    low: _Value
+    """The least u that the test may ask for."""
+    high: _Value
+    """The greatest."""
+    y_limits: tuple[_Value, _Value] | None = None
+    """[low, high]: the test stops if y leaves this range."""
+
+    @model_validator(mode="after")
+    def _check_order(self) -> Self:
+        if self.low >= self.high:
+            raise ValueError("low must be below high")
+        if self.y_limits is not None and self.y_limits[0] >= self.y_limits[1]:
+            raise ValueError("y_limits is [low, high], and low must be below high")
+        return self
+
+
+_LoadName = Annotated[str, Field(strict=True, min_length=1, max_length=200)]
+
 _Decimate = Annotated[
     Annotated[Annotated[int, Field(strict=True, ge=1, le=MAX_DECIMATE), _Plain], Tag("given")]
     | Annotated[Literal["auto"], Tag("word")],
@@ -180,6 +208,28 @@ class Config(_Settings):
     """"closed": u is a controller's output. "open": it isn't. "auto" judges from the data."""
     oscillations: Annotated[OscillationSettings | None, Field(exclude_if=lambda value: value is None)] = None
     """Also watch y by itself for oscillations; u may then be left out. It needs sample_period."""
+    method: Annotated[Literal["taps", "process", "auto"], Field(exclude_if=lambda value: value == "taps")] = "taps"
+    """What to find: the taps, the process model (a gain, a dead time and lags), or with "auto" both."""
+    loads: Annotated[list[_LoadName], Field(exclude_if=lambda value: not value)] = []
+    """The names of the measured loads that samples may carry, for the process model."""
+    probe: Annotated[Probe | None, Field(exclude_if=lambda value: value is None)] = None
+    """Guide a test within these limits: the status's next_move says what to apply."""
+
+    def __hash__(self) -> int:
+        return hash(tuple(tuple(value) if isinstance(value, list) else value for _, value in self))
+
+    @model_validator(mode="after")
+    def _check_process(self) -> Self:
+        if len(self.loads) > MAX_LOADS:
+            raise ValueError(f"loads has {len(self.loads)} names; give at most {MAX_LOADS}")
+        if len(set(self.loads)) < len(self.loads):
+            raise ValueError("loads has a name twice; give each once")
+        for name in ("loads", "probe") if self.method == "taps" else ():
+            if getattr(self, name):
+                raise ValueError(f'{name} serves the process model; set method to "process" or "auto"')
+        if self.probe and self.u_range and not self.u_range[0] <= self.probe.low < self.probe.high <= self.u_range[1]:
+            raise ValueError("probe reaches outside u_range, where u would count as missing; narrow it")
+        return self
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:

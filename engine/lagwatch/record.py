@@ -11,6 +11,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from .config import MAX_LOADS as MAX_LOADS
+from .config import MAX_MAGNITUDE as MAX_MAGNITUDE
 from .errors import SampleError
 
 Floats = NDArray[np.float64]
@@ -21,9 +23,6 @@ ROLES = (*PAIR, "setpoint", "manual")
 """The roles of which a record has at most one column each."""
 LOAD = "load:"
 """A load's column is named by this and the load's name."""
-MAX_LOADS = 8
-MAX_MAGNITUDE = 1e30
-"""Larger values are refused: the fits multiply sums of squares, and the products must not overflow."""
 
 
 @dataclass(frozen=True, slots=True, eq=False)

@@ -2,23 +2,16 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, model_validator
 
 from .config import Config
+from .frozen import Result as Result
+from .frozen import StatusWarning as StatusWarning
+from .process.results import Process
 
+Method = Literal["process", "taps"]
 AlarmKind = Literal["poor_damping", "forced", "large_swing"]
 LEFT_OUT_IF_NONE = Field(exclude_if=lambda value: value is None)
-
-
-class Result(BaseModel):
-    """A frozen record. Its fields can be read as attributes or, as in the service's JSON, by key."""
-
-    model_config = ConfigDict(frozen=True, allow_inf_nan=False, use_attribute_docstrings=True)
-
-    def __getitem__(self, key: str) -> Any:
-        if key not in type(self).model_fields:
-            raise KeyError(key)
-        return getattr(self, key)
 
 
 class Delay(Result):
@@ -51,18 +44,6 @@ class Estimate(Result):
     delay: Delay
     block: Annotated[int | None, LEFT_OUT_IF_NONE] = None
     """The samples that one lag spans. It is given only under `decimate` "auto"."""
-
-
-class StatusWarning(Result):
-    """Something about the data that the user should know."""
-
-    code: str
-    blocking: bool
-    """A blocking warning holds `converged` back."""
-    detail: str
-    """What is wrong, and what to do."""
-    suggestion: dict[str, int | float | str] | None = None
-    """Settings to try instead, where the data point to some."""
 
 
 class Convergence(Result):
@@ -120,8 +101,16 @@ class Oscillations(Result):
     forced: list[ForcedTone]
     """Those too small for an alarm too."""
     alarms: list[Alarm]
-    ringdowns: list[Ringdown] = []
+    ringdowns: list[Ringdown] = Field(default=[])
     """The latest few, oldest first."""
+
+
+class NextMove(Result):
+    """What a guided test asks of the sensor. It is advice: Lagwatch never writes to a plant."""
+
+    u: float
+    """The value to apply now. Once the test is done, it is the value that u began at."""
+    done: bool
 
 
 class Status(Result):
@@ -148,9 +137,25 @@ class Status(Result):
     gain: float | None = None
     """The sum of the taps when they were last checked, if y responded then. The model has the latest, and its error."""
     last_converged: Convergence | None
-    """The latest convergence, which stays readable while a new run is under way."""
+    """The taps' latest convergence, which stays readable while a new run is under way."""
     oscillations: Annotated[Oscillations | None, LEFT_OUT_IF_NONE] = None
     """Given only with the setting of that name."""
+    process: Process | None = None
+    """The latest process model, or null before the first fit. This and the next two are left out under "taps"."""
+    answer: Method | None = None
+    """The model to read, or null while neither is of use."""
+    summary: str | None = None
+    """One sentence that gives the answer, or says what is awaited."""
+    next_move: Annotated[NextMove | None, LEFT_OUT_IF_NONE] = None
+    """Given only with the setting `probe`."""
+
+    @model_serializer(mode="wrap")
+    def _leave_out_process(self, write: SerializerFunctionWrapHandler):  # type: ignore[no-untyped-def]
+        # A return type would replace the fields in the schema.
+        fields = write(self)
+        for name in ("process", "answer", "summary") if self.config.method == "taps" else ():
+            fields.pop(name, None)
+        return fields
 
     @model_validator(mode="before")
     @classmethod
@@ -172,6 +177,10 @@ class Event(Result):
     """For `alarm` and `all_clear`, as are `frequency_hz` and `amplitude`."""
     frequency_hz: Annotated[float | None, LEFT_OUT_IF_NONE] = None
     amplitude: Annotated[float | None, LEFT_OUT_IF_NONE] = None
+    method: Annotated[Method | None, LEFT_OUT_IF_NONE] = None
+    """The model that converged or was contradicted. Left out where the setting of that name is "taps"."""
+    process: Annotated[Process | None, LEFT_OUT_IF_NONE] = None
+    """The process model at that sample, if there was one. `changed` carries the one that no longer holds."""
 
 
 class Trace(Result):

@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from ..results import Result, StatusWarning
+from ..frozen import Result, StatusWarning
 
 
 class Resonance(Result):

@@ -47,12 +47,20 @@ _SETTING_TYPES: dict[str, tuple[Any, str]] = {
     "noise_variance": (str, "V|MIN,MAX[,STEP_DB]"),
     "decimate": (str, "NUMBER|auto"),
     "oscillations": (str, "[JSON]"),
+    "loads": (list[str], "NAME"),
+    "probe": (str, "JSON"),
     "sample_period": (float, "SECONDS"),
     "u_range": (_LIMITS, "LOW HIGH"),
     "y_range": (_LIMITS, "LOW HIGH"),
 }
+_JSON_TAKEN = {
+    "oscillations": """nothing, or JSON such as '{"band": [0.1, 1]}'""",
+    "probe": """JSON such as '{"low": 40, "high": 60}'""",
+}
 _SETTING_HELP = {
     "oscillations": "Watch y for poorly damped modes and forced tones. JSON may set window, band and min_damping.",
+    "loads": "The name of a load that a session's samples may carry. Repeat it for more.",
+    "probe": 'Guide a test within limits such as {"low": 40, "high": 60}, which may also set y_limits.',
     "max_length": "M: lags 0 to M - 1 are searched. [default: 128, or less for a short file]",
     "decimate": "Samples averaged into one lag, or auto. [default: 1, or auto where 1 gives no sound answer]",
     "sample_period": "Seconds between samples. [default: from the file's stamps]",
@@ -92,8 +100,8 @@ def _with_flags(command: Callable[..., None], options: dict[str, tuple[Any, str 
             settings["noise_variance"] = _variance(settings["noise_variance"])
         if "decimate" in settings:
             settings["decimate"] = _block_size(settings["decimate"])
-        if "oscillations" in settings:
-            settings["oscillations"] = _json_object(settings["oscillations"])
+        for name in _JSON_TAKEN.keys() & settings.keys():
+            settings[name] = _json_object(name, settings[name])
         try:
             command(**values, settings=settings)
         except ValidationError as error:
@@ -143,11 +151,11 @@ def _block_size(text: str) -> int | str:
         raise Failure(f"--decimate takes a whole number or auto, not {text!r}") from None
 
 
-def _json_object(text: str) -> dict[str, Any]:
+def _json_object(name: str, text: str) -> dict[str, Any]:
     with suppress(ValueError, RecursionError):
         if isinstance(value := json.loads(text), dict):
             return value
-    raise Failure(f"""--oscillations takes nothing, or JSON such as '{{"band": [0.1, 1]}}', not {text!r}""")
+    raise Failure(f"{flag(name)} takes {_JSON_TAKEN[name]}, not {text!r}")
 
 
 def with_bare_flags_filled(arguments: Sequence[str]) -> list[str]:
@@ -164,8 +172,8 @@ def _explain(error: ValidationError) -> str:
     message = first["msg"].removeprefix("Value error, ").replace("Input should", "should")
     if not first["loc"]:
         return re.sub("|".join(rf"\b{name}\b" for name in Config.model_fields), lambda name: flag(name[0]), message)
-    if first["loc"][0] == "oscillations":
-        return ": ".join(["--oscillations", *map(str, first["loc"][1:2]), message])
+    if first["loc"][0] in _JSON_TAKEN:
+        return ": ".join([flag(str(first["loc"][0])), *map(str, first["loc"][1:2]), message])
     if first["type"] == "value_error":
         return f"{flag(str(first['loc'][0]))}: {message}"
     message = re.sub(r"0\.0{6,}\d+|\d{10,}", lambda number: f"{float(number[0]):g}", message)
