@@ -61,6 +61,10 @@ class Batch:
         between: what the user says that y is between its readings.
         has_u: False where there is only y. u is then all NaN.
         further: the other signals, under a record's names for them: "setpoint", "manual" and "load:NAME".
+        period: the seconds between rows, where a file gives that and no stamps.
+        runs: each row's experiment, from 0, where a file holds several.
+        spare: a file's columns of numbers that have no role, by name, if they were asked for.
+        names: what a file calls u and y.
     """
 
     u: NDArray[np.float64]
@@ -72,6 +76,10 @@ class Batch:
     between: Literal["interpolate", "hold", "missing"] | None = None
     has_u: bool = True
     further: Mapping[str, Floats] = field(default_factory=dict)
+    period: float | None = None
+    runs: Floats | None = None
+    spare: Mapping[str, Floats] = field(default_factory=dict)
+    names: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
     def of(cls, record: Record, t: Floats | None = None, seq: Ints | None = None, notes: Sequence[str] = ()) -> "Batch":
@@ -98,4 +106,6 @@ class Batch:
             seq=None if self.seq is None else self.seq[rows],
             cells=self.cells and self.cells._replace(u=self.cells.u[rows], y=self.cells.y[rows]),
             further={name: column[rows] for name, column in self.further.items()},
+            runs=None if self.runs is None else self.runs[rows],
+            spare={name: column[rows] for name, column in self.spare.items()},
         )

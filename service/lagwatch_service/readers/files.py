@@ -39,9 +39,8 @@ def read_file(data: bytes, options: ReadOptions = DEFAULTS) -> Batch:
         return read_rows(*comtrade_table(data, options), options)
     if not _JSON_START.match(data[:65536].translate(None, _ENCODING_BYTES)):
         return read_table(data, options)
-    if not (
-        options.u or options.y or options.t or options.seq or options.encoding or options.between or options.missing
-    ):
+    columns = options.u, options.y, options.t, options.seq, options.setpoint, options.manual, options.run, options.load
+    if not (any(columns) or options.encoding or options.between or options.missing):
         with suppress(OtherKeys):
             return read_json(data, options.max_rows, needs_u=options.needs_u)
     return read_rows(*json_table(data, options), options)

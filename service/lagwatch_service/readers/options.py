@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from typing import Literal
 from zoneinfo import ZoneInfo
 
+from lagwatch.record import MAX_LOADS
+
 from ..batch import ReadError
 from ..phrases import quote
 
@@ -41,6 +43,11 @@ class ReadOptions:
         quality: "ignore" takes values whatever their quality flags say.
         needs_u: False takes a file of one signal as y alone. So does `u="none"`.
         y_alone: take no column as u unless it is called that, or the option `u` names it.
+        setpoint: the setpoint's column; "none" takes none, however plain its name.
+        manual: the column of the loop's mode, or "none". "MODE=0" also gives the value that means manual.
+        run: the column that tells a file's experiments apart, or "none".
+        load: the columns of measured disturbances and other inputs.
+        keeps_spare: also read the columns of numbers that have no role.
     """
 
     u: str | None = None
@@ -60,11 +67,16 @@ class ReadOptions:
     quality: Literal["use", "ignore"] | None = None
     needs_u: bool = True
     y_alone: bool = False
+    setpoint: str | None = None
+    manual: str | None = None
+    run: str | None = None
+    load: Sequence[str] = ()
+    keeps_spare: bool = False
 
     def __post_init__(self) -> None:
         if "{}" not in self.option_style:
             raise ReadError("option_style needs {} where the option's name goes", option="option_style")
-        for name in ("u", "y", "t", "seq", "sheet"):
+        for name in ("u", "y", "t", "seq", "sheet", "setpoint", "manual", "run"):
             value = getattr(self, name)
             if value is not None and not (isinstance(value, str) and value.strip()):
                 raise ReadError(f"{self.spell(name)} needs a name, or a number from 1", option=name)
@@ -80,6 +92,13 @@ class ReadOptions:
             _check_encoding(self.encoding)
         if isinstance(self.missing, str):
             object.__setattr__(self, "missing", (self.missing,))
+        if isinstance(self.load, str):
+            object.__setattr__(self, "load", (self.load,))
+        if not all(isinstance(name, str) and name.strip() for name in self.load):
+            raise ReadError(f"{self.spell('load')} needs a name, or a number from 1", option="load")
+        if len(self.load) > MAX_LOADS:
+            problem = f"{self.spell('load')} is given {len(self.load)} times"
+            raise ReadError(f"{problem}; name at most {MAX_LOADS} loads", option="load")
         try:
             ZoneInfo(self.time_zone or "UTC")
         except (KeyError, ValueError, OSError):

@@ -6,19 +6,22 @@ cells are kept joined in chunks, which take about as much memory as they did in 
 
 import re
 from array import array
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import chain
+from itertools import chain, islice
 
 import numpy as np
 
 from ...batch import Flags, Ints, ReadError, TooLarge
 from ...phrases import plural, quote
 from ..options import ReadOptions
-from .cells import JOINT, Row, Source, is_blank, unit_after
+from .cells import JOINT, Kind, Row, Source, is_blank, kind_of, unit_after
 from .layout import Layout
+from .words import means_no_value
 
 _CHUNK_ROWS = 4096
+_LONGEST_TRAILER = 50  # lines
+_WORDS = re.compile(r"[^\W\d]{2}|^[-=*_ ]{3,}$")
 _SUMMARY = re.compile(r"\s*(?:(?:grand )?totals?|sum|summe|gesamt|average|mean)\s*:?\s*", re.IGNORECASE)
 
 
@@ -89,25 +92,30 @@ def gather(
     used: list[int],
     options: ReadOptions,
     *,
+    wanted: Sequence[int] = (),
     ragged: bool = False,
     each_row: Callable[[list[str]], None] | None = None,
 ) -> dict[int, Column]:
     """Read the rest of the source, and return the columns that are `used`, by their index.
 
-    In a `ragged` table, rows may end early. `each_row` is shown every row that is taken.
+    Those that are only `wanted` come too, and are empty in a row that ends before them. In a `ragged` table, any row
+    may end early. `each_row` is shown every row that is taken.
     """
     lines = array("q")
-    columns = {index: Column(layout.label(index), source.noun, lines, []) for index in used}
+    columns = {index: Column(layout.label(index), source.noun, lines, []) for index in (*used, *wanted)}
     width, needed = len(layout.names), max(used) + 1
     pending: list[list[str]] = []
     last: list[str] = []
 
     def flush() -> None:
         for index, column in columns.items():
-            column.chunks.append(JOINT.join([cells[index] for cells in pending]))
+            if index < needed:
+                column.chunks.append(JOINT.join([cells[index] for cells in pending]))
+            else:
+                column.chunks.append(JOINT.join([cells[index] if index < len(cells) else "" for cells in pending]))
         pending.clear()
 
-    for line, last in _samples(source, layout):
+    for line, last in _without_trailer(_samples(source, layout), source, width):
         if ragged and source.separator != " ":
             last += [""] * (width - len(last))
         # With blanks for separators, a short row doesn't say which of its cells is absent.
@@ -158,6 +166,33 @@ def _samples(source: Source, layout: Layout) -> Iterator[Row]:
     if between:
         rows = f"{plural(between, 'row')} of empty cells"
         source.notes.append(f"Took {rows} as missing samples." if pair else f"Skipped {rows} within the table.")
+
+
+def _without_trailer(rows: Iterator[Row], source: Source, width: int) -> Iterator[Row]:
+    """Leave out a program's closing words. With a sample after them they are a spoilt row, and are passed on."""
+    held: list[Row] = []
+    yield from islice(rows, 1)
+    for row in rows:
+        cells = row[1]
+        if (len(cells) != width or not cells[-1]) and len(held) < _LONGEST_TRAILER and _is_text(cells, source, width):
+            held.append(row)
+            continue
+        if held:
+            yield from held
+            held = []
+        yield row
+    if held:
+        text = plural(len(held), source.noun)
+        source.notes.append(f"Skipped {text} of text after the table, from {source.noun} {held[0][0]} on.")
+
+
+def _is_text(cells: list[str], source: Source, width: int) -> bool:
+    """Tell whether a row has neither the table's shape nor the beginning of a sample that was cut short."""
+    if len(cells) == width and (width < 3 or not is_blank(cells[1:])):  # a spreadsheet pads a line with empty cells
+        return False
+    if not _WORDS.search(cells[0]) or kind_of(cells[0]) is not Kind.WORD or means_no_value(cells[0]):
+        return False
+    return source.separator == " " or not any(kind_of(cell) is Kind.NUMBER for cell in cells[1:])
 
 
 def _misshapen(source: Source, line: int, cells: list[str], width: int) -> ReadError:

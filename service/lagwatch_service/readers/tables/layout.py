@@ -237,7 +237,16 @@ def _commented_header(source: Source, start: int, typical: _Line, options: ReadO
         and (len(_fit(line, typical, blanks)) if blanks else line.width) in (typical.width, len(typical.cells))
     ]
     named = [line for line in fitting if names_both(line.cells, options)]
-    return next(iter(named or [line for line in fitting if not _is_units(line, typical)]), None)
+    if header := next(iter(named or [line for line in fitting if not _is_units(line, typical)]), None):
+        return header
+    # A script's header may also name columns that only its other runs write. Prose has no such first names.
+    for line in reversed(comments):
+        leading = line.cells[: typical.width]
+        is_header = names_both(leading, options) or (not blanks and is_time_name(line.cells[0]))
+        if is_header and not line.values and line.width > typical.width and all(leading):
+            source.notes.append(f"Took the first {typical.width} of the {line.width} names in line {line.number}.")
+            return _Line((line.number, leading))
+    return None
 
 
 def _lone_header(source: Source, lines: list[_Line], options: ReadOptions) -> _Line:

@@ -13,6 +13,7 @@ from ...phrases import listing, plural, quote
 from ..options import ReadOptions
 from .cells import STAMPS, Kind, Row, Source
 from .columns import Column, gather
+from .further import MOST_SPARE, RUN, Choice, given_roles, load_role, plain_roles, spare_role
 from .layout import Layout
 from .names import COUNTER_NAME, DEFAULT_NAMES, find_name, fold, is_time_name, likely_pair, loop_columns, names_both
 from .quality import names_quality
@@ -71,8 +72,16 @@ def find_long_form(layout: Layout, options: ReadOptions) -> LongForm | None:
     return LongForm(tags[0], t, values[0], date, quality, tuple(series if is_influx else ()))
 
 
-def split_by_tag(source: Source, layout: Layout, form: LongForm, options: ReadOptions) -> dict[str, dict[int, Column]]:
-    """Read the rest of the source. Return the rows of u and of y, as columns by their index."""
+class Tagged(NamedTuple):
+    """One tag's rows, as columns by their index."""
+
+    name: str
+    is_given: bool
+    columns: dict[int, Column]
+
+
+def split_by_tag(source: Source, layout: Layout, form: LongForm, options: ReadOptions) -> dict[str, Tagged]:
+    """Read the rest of the source. Return the rows of each signal that has a role."""
     codes, tags = array("i"), dict[tuple[str, ...], int]()
     used = [column for column in (form.t, form.value, form.date, form.quality) if column is not None]
     naming = (form.tag, *form.series)
@@ -85,12 +94,13 @@ def split_by_tag(source: Source, layout: Layout, form: LongForm, options: ReadOp
     columns = gather(source, layout, used, replace(options, max_rows=None), each_row=note_tag)
     names = _names_of(list(tags))
     chosen = {}
-    for role, code in _choose(names, options, source.notes).items():
+    for role, (code, is_given) in _with_further(names, options, source.notes).items():
         rows = np.flatnonzero(np.frombuffer(codes, np.int32) == code)
         if options.max_rows is not None and len(rows) > options.max_rows:
             raise TooLarge(f"{quote(names[code])} has more than {plural(options.max_rows, 'row')}; split the table")
-        chosen[role] = {index: column.take(rows) for index, column in columns.items()}
-        chosen[role][form.value] = replace(chosen[role][form.value], label=quote(names[code]))
+        own = {index: column.take(rows) for index, column in columns.items()}
+        own[form.value] = replace(own[form.value], label=quote(names[code]))
+        chosen[role] = Tagged(names[code], is_given, own)
     return chosen
 
 
@@ -103,6 +113,27 @@ def _names_of(tags: list[tuple[str, ...]]) -> list[str]:
     """Name each series by its tag alone, unless another has the same."""
     plain = [tag[0] if tag else "" for tag in tags]
     return plain if len(set(plain)) == len(plain) else [",".join(tag[1:]) + "." + tag[0] for tag in tags if tag]
+
+
+def _with_further(names: list[str], options: ReadOptions, notes: list[str]) -> dict[str, Choice]:
+    further: dict[str, int] = {}
+    for role, given in given_roles(options):
+        if role == RUN:
+            raise TagError("a table with one tag a row can't be parted into runs; split the file", option=role)
+        if len(found := find_name(names, given)) != 1 or found[0] in further.values():
+            tags = listing([quote(name) for name in names], 60)
+            problem = f"{quote(given)} must name one tag that has no other role (the tags are {tags})"
+            raise TagError(f"{problem}; give {options.spell(role)} another", option=role, columns=names[:_MOST_OFFERED])
+        further[load_role(names, found[0]) if role == "load" else role] = found[0]
+    free = [code for code in range(len(names)) if code not in further.values()]
+    chosen = {role: free[place] for role, place in _choose([names[code] for code in free], options, notes).items()}
+    free = [code for code in free if code not in chosen.values()]
+    plain = plain_roles(names, free, chosen["y"], options) if "u" in chosen else {}
+    if options.keeps_spare and "u" in chosen:
+        spare = [code for code in free if code not in plain.values()][:MOST_SPARE]
+        plain |= {spare_role(names, code): code for code in spare}
+    named = {role: Choice(code, True) for role, code in (chosen | further).items()}
+    return named | {role: Choice(code, False) for role, code in plain.items() if role != RUN}
 
 
 def _choose(names: list[str], options: ReadOptions, notes: list[str]) -> dict[str, int]:

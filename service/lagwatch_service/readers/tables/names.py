@@ -31,7 +31,7 @@ _SECONDS = {
 }
 _TIME_UNITS = {word + s: ratio for words, ratio in _SECONDS.items() for word in words.split() for s in ("", "s")}
 _TIME_NAME = re.compile(
-    r"(?:(?:elapsed|rel|relative|abs|absolute|unix|epoch|utc|local|sample|log|run|system)[ _.-]?)?"
+    r"(?:(?:elapsed|rel|relative|abs|absolute|unix|epoch|utc|local|sample|sampling|log|run|system)[ _.-]?)?"
     r"(?:t|ts|time|time[ _-]?stamp|stamp|date|date[ _/&-]*time|elapsed|epoch|time[ _]of[ _]day"
     r"|x-axis|x_value|_time|t_stamp"
     r"|zeit|uhrzeit|zeitstempel|datum|temps|horodatage|heure|tiempo|fecha|hora|tempo|tijd|tid|czas"
@@ -136,3 +136,8 @@ def names_both(cells: list[str], options: ReadOptions) -> bool:
         if not any(find_name(cells, name) for name in wanted):
             return False
     return len(cells) > 1
+
+
+def names_period(name: str) -> bool:
+    """Tell whether a name that passes for that of stamps is also what people call the sample period."""
+    return name.strip().startswith("Ts") or bool(re.fullmatch(r"sampl(?:e|ing)[ _.-]?time", split_unit(name)[0]))

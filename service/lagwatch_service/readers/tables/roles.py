@@ -1,12 +1,13 @@
 """Decide which columns are the input, the output, the stamps and the sample numbers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 from ...batch import ReadError
 from ...phrases import listing, quote
 from ..options import ReadOptions
 from .cells import STAMPS, Kind
+from .further import MOST_SPARE, Choice, given_roles, load_role, names_run, plain_roles, spare_role
 from .layout import Layout
 from .names import (
     COUNTER_NAME,
@@ -41,6 +42,24 @@ class Roles:
     t_of_u: int | None = None
     quality_of_u: int | None = None
     quality_of_y: int | None = None
+    further: dict[str, Choice] = field(default_factory=dict)
+    """The other signals, by their roles."""
+    stamps_of: dict[str, int] = field(default_factory=dict)
+    """Their stamps, where each signal has its own."""
+    quality_of: dict[str, int | None] = field(default_factory=dict)
+
+    @property
+    def needed(self) -> list[int]:
+        """The columns that every row must have."""
+        own = self.u, self.y, self.t, self.date, self.seq, self.t_of_u, self.quality_of_u, self.quality_of_y
+        given = [choice.place for choice in self.further.values() if choice.is_given]
+        return [index for index in own if index is not None] + given
+
+    @property
+    def wanted(self) -> list[int]:
+        """The columns that are of use where they can be read."""
+        others = *(choice.place for choice in self.further.values()), *self.stamps_of.values()
+        return [index for index in (*others, *self.quality_of.values()) if index is not None]
 
 
 def find_roles(layout: Layout, options: ReadOptions, notes: list[str]) -> Roles:
@@ -48,10 +67,15 @@ def find_roles(layout: Layout, options: ReadOptions, notes: list[str]) -> Roles:
     return _Chooser(layout, options, notes).choose()
 
 
+def _stamps_beside(times: list[int], column: int) -> int:
+    return max(c for c in times if c < column) if times[0] == 0 else min(c for c in times if c > column)
+
+
 class _Chooser:
     def __init__(self, layout: Layout, options: ReadOptions, notes: list[str]) -> None:
         self.layout, self.options, self.notes = layout, options, notes
         self.taken: dict[str, int] = {}
+        self.further: dict[str, int] = {}
         self.rows, self.kinds = layout.first_rows, layout.kinds()
         self.qualities = quality_columns(layout)
         self.needs_u = fold(options.u or "") != "none" or bool(find_name(layout.names, "none"))
@@ -61,7 +85,10 @@ class _Chooser:
         ignored |= set() if self.needs_u else {"u"}
         for role in ("u", "y", "t", "seq"):
             if (wanted := getattr(self.options, role)) is not None and role not in ignored:
-                self._take_given(role, wanted)
+                self.taken[role] = self._given(role, wanted)
+        for role, wanted in given_roles(self.options):
+            column = self._given(role, wanted)
+            self.further[load_role(self.layout.names, column) if role == "load" else role] = column
         for role in ("u", "y", "seq"):
             if role not in self.taken:
                 self._take_named(role)
@@ -72,13 +99,34 @@ class _Chooser:
         times = own_times or self._time_columns()
         if "t" not in ignored and not own_times:
             self._take_time(times)
-        self._take_rest([column for column in self._free() if column not in times + self.qualities])
+        rest = [column for column in self._free() if column not in times + self.qualities]
+        signals = [column for column in rest if not names_run(self.layout.names[column])]
+        self._take_rest(signals if len(signals) >= len({"u", "y"} - self.taken.keys()) else rest)
         taken = {role: column for role, column in self.taken.items() if role not in ignored}
         if own_times:
             taken |= self._own_stamps(own_times, taken)
         flags = [column for column in self.qualities if column in self._free() and self.options.quality != "ignore"]
         qualities = {f"quality_of_{role}": flags_for(self.layout, flags, taken[role]) for role in "uy" if role in taken}
-        return Roles(**{"u": None, **taken, **qualities})  # type: ignore[arg-type]
+        further = self._choose_further([column for column in rest if column in self._free()])
+        roles = Roles(**{"u": None, **taken, **qualities}, further=further)  # type: ignore[arg-type]
+        stamps = {role: _stamps_beside(own_times, one.place) for role, one in further.items()} if own_times else {}
+        if "t_of_u" not in taken and any(stamps[role] != roles.t for role in stamps if further[role].is_given):
+            roles = replace(roles, t_of_u=roles.t if "u" in taken else None)
+        # A lone column of flags is u's and y's.
+        own = {role: flags_for(self.layout, flags, one.place) for role, one in further.items() if len(flags) > 1}
+        if roles.t_of_u is None:
+            further = {role: one for role, one in further.items() if stamps.get(role, roles.t) == roles.t}
+        return replace(roles, further=further, stamps_of=stamps, quality_of=own)
+
+    def _choose_further(self, free: list[int]) -> dict[str, Choice]:
+        names = self.layout.names
+        found = plain_roles(names, free, self.taken["y"], self.options) if "u" in self.taken else {}
+        numeric = [c for c in free if self.kinds[c] & {Kind.NUMBER, Kind.SWITCH} and c not in found.values()]
+        if self.options.keeps_spare and "u" in self.taken and self.layout.header is not None:
+            spare = [c for c in numeric if not self._is_counter(c)][:MOST_SPARE]
+            found |= {spare_role(names, c): c for c in spare}
+        given = {role: Choice(column, True) for role, column in self.further.items()}
+        return given | {role: Choice(column, False) for role, column in found.items()}
 
     def _stamps_for_each_signal(self) -> list[int]:
         """Return the columns of stamps, if each stands beside values of its own; otherwise none."""
@@ -99,11 +147,8 @@ class _Chooser:
         return []
 
     def _own_stamps(self, times: list[int], taken: dict[str, int]) -> dict[str, int]:
-        def beside(column: int) -> int:
-            return max(c for c in times if c < column) if times[0] == 0 else min(c for c in times if c > column)
-
-        of_y = beside(taken["y"])
-        if "u" not in taken or (of_u := beside(taken["u"])) == of_y:
+        of_y = _stamps_beside(times, taken["y"])
+        if "u" not in taken or (of_u := _stamps_beside(times, taken["u"])) == of_y:
             return {"t": of_y}
         self.notes.append(
             f"Took column {of_u + 1} as the stamps of u, and column {of_y + 1} as those of y. If the rows are pairs, "
@@ -112,7 +157,8 @@ class _Chooser:
         return {"t": of_y, "t_of_u": of_u}
 
     def _free(self) -> list[int]:
-        return [column for column in range(len(self.kinds)) if column not in self.taken.values()]
+        used = {*self.taken.values(), *self.further.values()}
+        return [column for column in range(len(self.kinds)) if column not in used]
 
     def _refuse(self, problem: str, role: str, fix: str) -> ReadError:
         names = self.layout.names
@@ -125,9 +171,9 @@ class _Chooser:
             found = "the columns are " + listing([f"{n}: {quote(name)}" for n, name in enumerate(names, 1)])
         return ReadError(f"{problem} ({found}); {fix}", option=role, columns=self.layout.choices)
 
-    def _take_given(self, role: str, wanted: str) -> None:
+    def _given(self, role: str, wanted: str) -> int:
         text = wanted.strip()
-        if text.isdecimal() and self._numbers_are_names():
+        if text.isdecimal() and text in self.layout.names and self._numbers_are_names():
             found = [self.layout.names.index(text)]
             self.notes.append(f"Took the column named {quote(text)}, which is column {found[0] + 1}, as {role}.")
         elif text.isdecimal() and len(text) < 9 and 1 <= int(text) <= len(self.kinds):
@@ -139,11 +185,11 @@ class _Chooser:
             raise self._refuse(f"there is no column {quote(text)}", role, f"give {option} one of those, or its number")
         if len(found) > 1:
             raise self._refuse(f"{len(found)} columns are named {quote(text)}", role, f"give {option} a number")
-        for other, column in self.taken.items():
+        for other, column in (self.taken | self.further).items():
             if column == found[0]:
-                problem = f"column {self.layout.label(column)} is given as both {other} and {role}"
+                problem = f"column {self.layout.label(column)} is given as both {other.partition(':')[0]} and {role}"
                 raise self._refuse(problem, role, f"give {option} another")
-        self.taken[role] = found[0]
+        return found[0]
 
     def _numbers_are_names(self) -> bool:
         """Tell whether every number among the options is a column's name, as where a scope's channels are 1 and 2."""

@@ -1,38 +1,46 @@
 """Read delimited text or a workbook as a batch.
 
 The steps are the same for both: a source yields rows of text cells, `layout` finds the top of the table, `roles` or
-`long_form` chooses the signals, `columns` gathers their cells, and `values`, `numeric` and `stamps` parse them.
+`long_form` chooses the signals, `columns` gathers their cells, and `signal_cells` and `stamps` parse them.
 """
 
-from dataclasses import astuple
+from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ...batch import MAX_MAGNITUDE, Batch, Cells, Floats, ReadError
-from ...phrases import listing, plural
+from lagwatch.record import PAIR
+
+from ...batch import Batch, Cells, Floats, ReadError
+from ...phrases import listing
 from ..options import ReadOptions
 from ..text.delimited import text_source
 from .cells import Source
 from .columns import Column, gather
+from .further import RUN, SPARE
 from .layout import Layout, find_layout
 from .long_form import LongForm, TagError, find_long_form, split_by_tag
-from .numeric import find_decimal_mark, parse_seq, parse_values
-from .quality import flagged
+from .names import names_period
+from .numeric import parse_seq
 from .roles import Roles, find_roles
+from .signal_cells import SignalCells, parse_further, parse_signals
 from .stamps import Stamps, holds_numbers, is_empty, parse_stamps
-from .values import filled, replace_words, strip_units, without_given
+from .values import filled
 
 DEFAULTS = ReadOptions()
+_FEWEST_UNDER_A_PERIOD, _LONGEST_PERIOD = 3, 1e6
+"""Fewer rows may share one stamp, and a larger number is a date."""
 _ZIP_MAGIC = b"PK\x03\x04"
 _OLE_MAGIC = b"\xd0\xcf\x11\xe0"
 
 
-class _Signal(NamedTuple):
-    """The cells of u or of y."""
+class _Series(NamedTuple):
+    """A signal with stamps of its own. One that no option named may be left out."""
 
-    values: Column
-    quality: Column | None
+    signal: SignalCells
+    stamps: Stamps
+    is_given: bool
 
 
 def read_table(data: bytes, options: ReadOptions = DEFAULTS) -> Batch:
@@ -75,7 +83,7 @@ def _open(data: bytes, options: ReadOptions) -> Source:
 def _read_pairs(source: Source, layout: Layout, roles: Roles, options: ReadOptions) -> Batch:
     """Read a table in which u and y share their rows."""
     notes = source.notes
-    columns = gather(source, layout, [index for index in astuple(roles) if index is not None], options)
+    columns = gather(source, layout, roles.needed, options, wanted=roles.wanted)
     if source.keyed and (unused := [layout.label(i) for i in range(len(layout.names)) if i not in columns]):
         notes.append(f"Ignored these keys: {listing(unused)}.")
     if not len(columns[roles.y]):
@@ -93,65 +101,119 @@ def _read_pairs(source: Source, layout: Layout, roles: Roles, options: ReadOptio
     written = {role: filled(signal.values) for role, signal in signals.items()}
     time, seq = in_use(roles.t), in_use(roles.seq)
     stamps = [] if time is None else [_stamps(columns, layout, time, roles.date, notes)]
-    values, mark = _parse(signals, stamps, options, notes)
-    t: Floats | None
+    values, mark = parse_signals(signals, stamps, options, notes)
+    t: Floats | None = None
+    period = None
     if time == 0 and layout.increment is not None:
         t = parse_seq(columns[time], mark, options).astype(np.float64) * layout.increment
-    else:
-        t = parse_stamps(stamps, mark, options, notes)[0] if stamps else None
+    elif stamps and (period := _period_in(stamps[0], mark, options, notes)) is None:
+        t = parse_stamps(stamps, mark, options, notes)[0]
     has_blanks = t is not None and not all(flags.all() for flags in written.values())
-    return Batch(
+    batch = Batch(
         values.get("u", np.full(len(values["y"]), np.nan)),
-        *(values["y"], t, None if seq is None else parse_seq(columns[seq], mark, options), tuple(notes)),
+        *(values["y"], t, None if seq is None else parse_seq(columns[seq], mark, options)),
         cells=Cells(written.get("u", np.zeros_like(written["y"])), written["y"], False) if has_blanks else None,
         between=options.between,
         has_u="u" in values,
+        period=period,
+        names=_names(layout, roles),
     )
+    further = {}
+    for role, (place, is_given) in roles.further.items():
+        signal = _signal(columns, place, roles.quality_of.get(role))
+        if (found := parse_further(role, signal, t, mark, options, notes, is_given=is_given)) is not None:
+            further[role] = found
+    return _with_further(batch, further, notes)
+
+
+def _period_in(stamps: Stamps, mark: str, options: ReadOptions, notes: list[str]) -> float | None:
+    """The period, if a column that passes for stamps holds only that: in its first row, or in every one."""
+    column = stamps.column
+    if len(column) < _FEWEST_UNDER_A_PERIOD or not names_period(stamps.name) or not holds_numbers(column):
+        return None
+    first = column.cell(0)
+    if any(cell.strip() and cell != first for cell in column.cells()):
+        return None
+    alone = stamps._replace(column=column.take(np.zeros(1, np.int64)))
+    period = float(parse_stamps([alone], mark, options, [])[0][0])
+    if not 0 < period <= _LONGEST_PERIOD:
+        return None
+    notes.append(f"Column {column.label} holds one value, which was taken as the sample period: {period:.6g} s.")
+    return period
+
+
+def _names(layout: Layout, roles: Roles) -> dict[str, str]:
+    named = {"u": roles.u, "y": roles.y}.items()
+    return {role: layout.names[index] for role, index in named if index is not None and layout.names[index]}
 
 
 def _read_two_clocks(source: Source, layout: Layout, roles: Roles, options: ReadOptions) -> Batch:
     """Read a table with a column of stamps for each signal. One signal may end before the other."""
-    notes, signals, stamps = source.notes, {}, []
-    columns = gather(source, layout, [index for index in astuple(roles) if index is not None], options, ragged=True)
-    places = ("u", roles.u, roles.t_of_u, roles.quality_of_u), ("y", roles.y, roles.t, roles.quality_of_y)
-    for role, value, time, quality in places:
+    columns = gather(source, layout, roles.needed, options, wanted=roles.wanted, ragged=True)
+    places = {"u": (roles.u, roles.t_of_u, roles.quality_of_u), "y": (roles.y, roles.t, roles.quality_of_y)}
+    places |= {
+        role: (one.place, roles.stamps_of[role], roles.quality_of.get(role)) for role, one in roles.further.items()
+    }
+    series = {}
+    for role, (value, time, quality) in places.items():
         assert value is not None
         assert time is not None
+        is_given = role not in roles.further or roles.further[role].is_given
         rows = np.flatnonzero(filled(columns[value]))
-        if not len(rows):
-            raise ReadError(f"column {layout.label(value)} has no values; choose another", option=role)
-        own = {index: columns[index].take(rows) for index in (value, time, quality) if index is not None}
-        signals[role] = _signal(own, value, quality)
-        stamps.append(_stamps(own, layout, time, None, notes))
-    return _apart(signals, stamps, options, notes)
+        if is_given and (role == RUN or not len(rows)):
+            problem = "has stamps of its own, so it can't label runs" if len(rows) else "has no values"
+            raise ReadError(f"column {layout.label(value)} {problem}; choose another", option=role.partition(":")[0])
+        if len(rows) and role != RUN:
+            own = {index: columns[index].take(rows) for index in (value, time, quality) if index is not None}
+            stamps = _stamps(own, layout, time, None, source.notes)
+            series[role] = _Series(_signal(own, value, quality), stamps, is_given)
+    return replace(_apart(series, options, source.notes), names=_names(layout, roles))
 
 
 def _read_long(source: Source, layout: Layout, form: LongForm, options: ReadOptions) -> Batch:
-    chosen = split_by_tag(source, layout, form, options)
-    signals = {role: _signal(columns, form.value, form.quality) for role, columns in chosen.items()}
-    stamps = [_stamps(columns, layout, form.t, form.date, source.notes) for columns in chosen.values()]
-    return _apart(signals, stamps, options, source.notes)
+    chosen, series = split_by_tag(source, layout, form, options), {}
+    for role, (_, is_given, columns) in chosen.items():
+        stamps = _stamps(columns, layout, form.t, form.date, source.notes)
+        series[role] = _Series(_signal(columns, form.value, form.quality), stamps, is_given)
+    names = {role: chosen[role].name for role in PAIR if role in chosen}
+    return replace(_apart(series, options, source.notes), names=names)
 
 
-def _apart(signals: dict[str, _Signal], stamps: list[Stamps], options: ReadOptions, notes: list[str]) -> Batch:
-    """Return the readings of u and then those of y, each in a row of its own."""
-    values, mark = _parse(signals, stamps, options, notes)
-    times = dict(zip(signals, parse_stamps(stamps, mark, options, notes), strict=True))
-    u, y = values.get("u", np.empty(0)), values["y"]
-    is_y = np.arange(len(u) + len(y)) >= len(u)
-    both = np.concatenate((u, y))
-    return Batch(
-        *(np.where(is_y, np.nan, both), np.where(is_y, both, np.nan)),
-        np.concatenate((times.get("u", np.empty(0)), times["y"])),
-        notes=tuple(dict.fromkeys(notes)),
-        cells=Cells(~is_y, is_y, True),
+def _apart(series: dict[str, _Series], options: ReadOptions, notes: list[str]) -> Batch:
+    """Return the readings of u, then those of y, and then those of each other signal, each in a row of its own."""
+    pair = {role: one for role, one in series.items() if role in PAIR}
+    stamps = [one.stamps for one in pair.values()]
+    values, mark = parse_signals({role: one.signal for role, one in pair.items()}, stamps, options, notes)
+    times = dict(zip(pair, parse_stamps(stamps, mark, options, notes), strict=True))
+    for role, (signal, own, is_given) in series.items():
+        with suppress(*() if is_given else (ReadError,)):
+            if role not in PAIR:
+                # Beside y's stamps, its own get the same order of dates and the same unit.
+                t = parse_stamps([*stamps, own], mark, options, [])[-1]
+                if (found := parse_further(role, signal, None, mark, options, notes, is_given=is_given)) is not None:
+                    times[role], values[role] = t, found
+    owner = np.repeat(np.arange(len(values)), [len(each) for each in values.values()])
+    rows = {role: owner == number for number, role in enumerate(values)}
+    spread = {role: np.full(len(owner), np.nan) for role in ("u", *values)}
+    for role, each in values.items():
+        spread[role][rows[role]] = each
+    batch = Batch(
+        *(spread.pop("u"), spread.pop("y"), np.concatenate(list(times.values()))),
+        cells=Cells(rows.get("u", np.zeros(len(owner), bool)), rows["y"], True),
         between=options.between,
         has_u="u" in values,
     )
+    return _with_further(batch, spread, list(dict.fromkeys(notes)))
 
 
-def _signal(columns: dict[int, Column], value: int, quality: int | None) -> _Signal:
-    return _Signal(columns[value], None if quality is None else columns[quality])
+def _with_further(batch: Batch, columns: dict[str, Floats], notes: list[str]) -> Batch:
+    runs = columns.pop(RUN, None)
+    spare = {role.removeprefix(SPARE): columns.pop(role) for role in list(columns) if role.startswith(SPARE)}
+    return replace(batch, further=columns, runs=runs, spare=spare, notes=tuple(notes))
+
+
+def _signal(columns: dict[int, Column], value: int, quality: int | None) -> SignalCells:
+    return SignalCells(columns[value], None if quality is None else columns[quality])
 
 
 def _stamps(columns: dict[int, Column], layout: Layout, time: int, date: int | None, notes: list[str]) -> Stamps:
@@ -160,30 +222,3 @@ def _stamps(columns: dict[int, Column], layout: Layout, time: int, date: int | N
     return Stamps(
         columns[time], None if date is None else columns[date], layout.names[time], unit or layout.units[time]
     )
-
-
-def _parse(
-    signals: dict[str, _Signal], stamps: list[Stamps], options: ReadOptions, notes: list[str]
-) -> tuple[dict[str, Floats], str]:
-    """Return each signal's numbers, and the table's decimal mark."""
-    factors = {}
-    for role, (column, quality) in signals.items():
-        if quality is not None and (bad := flagged(quality)).any():
-            column.blank(bad)  # whatever stands there
-            fix = f"{options.spell('quality', 'ignore')} uses them"
-            notes.append(
-                f"Took {plural(int(bad.sum()), 'value')} of {column.label} as missing, by their quality; {fix}."
-            )
-        replace_words(column, options, notes)
-        factors[role] = strip_units(column, notes)
-        if is_empty(column):
-            notes.append(f"Column {column.label} has no values.")
-    counted = [each.column for each in stamps if holds_numbers(each.column)]
-    mark = find_decimal_mark([*(signal.values for signal in signals.values()), *counted], options)
-    values = {}
-    for role, (column, _) in signals.items():
-        numbers = without_given(parse_values(column, mark, options, role), column, options, notes)
-        values[role] = numbers if (factor := factors[role]) is None else numbers * factor
-        if (beyond := np.abs(values[role]) > MAX_MAGNITUDE).any():
-            raise column.refuse(int(beyond.argmax()), f"is over {MAX_MAGNITUDE:g} in magnitude; correct it")
-    return values, mark
