@@ -17,6 +17,7 @@ LAYERS = {
         "timing",
         "readers",
         "signals",
+        "files",
         "store",
         "sessions",
         "dashboard",

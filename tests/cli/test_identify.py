@@ -120,3 +120,10 @@ def test_measured_plants_with_fitted_settings(lagwatch):
     assert (furnace["delay"]["lag"], furnace["gain"] < 0) == (3, True)
     flags = ["--json", "--u", "Q1", "--y", "T1", "--start", "steady", "--decimate", 8]
     assert 0.66 < lagwatch("identify", measured("tclab_step.csv"), *flags).json["model"]["gain"] < 0.72
+
+
+def test_a_file_that_converges_passes_through_the_engine_once(lagwatch, table, monkeypatch):
+    taken, take = [], Identifier.take
+    monkeypatch.setattr(Identifier, "take", lambda plant, record: taken.append(len(record)) or take(plant, record))
+    assert lagwatch("identify", table(u=U, y=Y), "--json").json["status"]["state"] == "converged"
+    assert sum(taken) == len(U)

@@ -11,7 +11,7 @@ from scipy.io import savemat
 
 from lagwatch import Identifier
 from lagwatch_service.cli import main
-from lagwatch_service.fitting import fit_settings
+from lagwatch_service.files.fitting import fit_settings
 from lagwatch_service.readers import ReadError, ReadOptions, read_file
 
 COUNT, PERIOD, RNG = 600, 10, np.random.default_rng(0)

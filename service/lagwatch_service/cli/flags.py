@@ -27,6 +27,10 @@ UrlOption = Annotated[
 _READING: dict[str, tuple[Any, str | None, str]] = {
     "u": (str, "COLUMN", "The input: a column's name or number from 1, or a tag."),
     "y": (str, "COLUMN", "The output."),
+    "setpoint": (str, "COLUMN", "The loop's setpoint; none takes none. [default: a column that is plainly it]"),
+    "manual": (str, "COLUMN[=VALUE]", "The loop's mode, as words such as AUTO and MAN, or with the value for manual."),
+    "load": (list[str], "COLUMN", "A measured disturbance, or another input. Repeat it for up to 8."),
+    "run": (str, "COLUMN", "What tells the experiments apart, where a file holds several."),
     "t": (str, "COLUMN", "The time stamps; none ignores them."),
     "seq": (str, "COLUMN", "The sample numbers; none ignores them."),
     "decimal": (Literal["point", "comma"], None, "The decimal mark."),

@@ -31,8 +31,8 @@ def identify(
 ) -> None:
     """Identify the plant behind a file. Needs no server."""
     from ..batch import MAX_MAGNITUDE
-    from ..fitting import check_settings
-    from .files import explained, load, title
+    from ..files.fitting import check_settings
+    from .reading import explained, load, title
 
     check_settings(settings)
     if u_before is not None and not abs(u_before) <= MAX_MAGNITUDE:

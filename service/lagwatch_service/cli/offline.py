@@ -8,10 +8,10 @@ import numpy as np
 
 from lagwatch import Config, Event, Identifier, Model, ProcessPlot, Spectrum, Status, Trace
 
-from ..fitting import fit_settings
-from ..process_fit import plot_of
+from ..files.fitting import suited
+from ..files.process_fit import plot_of
+from ..files.trial import BLOCKS_NOTE, Pass, at_best_block
 from ..readers import Batch
-from ..trial import feed
 from .first_use import load_engine
 from .progress import progress
 
@@ -32,8 +32,10 @@ class Outcome:
 def identify_batch(batch: Batch, given: Mapping[str, Any], u_before: float | None = None) -> Outcome:
     """Identify the plant behind a file, with the settings that were given and the rest fitted to it."""
     load_engine()
-    config, batch, notes = fit_settings(batch, given)
-    plant, events = _feed(config, batch)
+    config, batch, notes = suited(batch, given)
+    plant, events = _feed(config, batch, chooses_block=batch.has_u and "decimate" not in given)
+    if (config := plant.config).decimate == "auto" and "decimate" not in given:
+        notes.append(BLOCKS_NOTE)
     if "on_change" not in given and plant.run > 1 and plant.status().state == "warming_up":
         notes.append("Too few samples follow the last change for a new run, so --on-change report was used.")
         plant, events = _feed(config.model_copy(update={"on_change": "report"}), batch)
@@ -50,6 +52,7 @@ def identify_batch(batch: Batch, given: Mapping[str, Any], u_before: float | Non
     return Outcome(status, model, plot, plant.history(), events, notes, spectrum)
 
 
-def _feed(config: Config, batch: Batch) -> tuple[Identifier, list[Event]]:
+def _feed(config: Config, batch: Batch, *, chooses_block: bool = False) -> tuple[Identifier, list[Event]]:
     with progress("Identifying", len(batch)) as report:
-        return feed(config, batch, report)
+        done = (at_best_block if chooses_block else Pass)(config, batch, report).advance()
+    return done.plant, done.events

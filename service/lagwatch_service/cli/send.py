@@ -26,8 +26,8 @@ def send(
 
     Sending the same file again adds only what the session lacks.
     """
-    from ..fitting import check_settings
-    from .files import explained, load
+    from ..files.fitting import check_settings
+    from .reading import explained, load
     from .remote import connect
     from .upload import describe, model_of, upload
 

@@ -14,7 +14,7 @@ from lagwatch import Config, Model
 from ..client import Client, ProblemError
 from ..client.calls import join
 from ..client.outbox import BATCH_SIZE
-from ..fitting import fit_settings
+from ..files.fitting import fit_settings
 from ..readers import Batch, regularize
 from ..wire import SamplesReply, SessionStatus
 from .flags import flag

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
-from ..fitting import fit_settings, require_input
+from ..files.fitting import fit_settings, require_input
 from ..problems import Kind, Problem, explain
 from ..readers import Batch, regularize
 from .manager import Sessions, config_of, parse_config, require_same

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from lagwatch import Trace
 
 from ..batch import Batch
-from ..fitting import require_input
+from ..files.fitting import require_input
 from ..problems import Kind, Problem
 from ..timing.clock import Placement
 from ..timing.jumps import Jump, clock_before, disproved, in_doubt, marks_of, marks_on, newest_mark

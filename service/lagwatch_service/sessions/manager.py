@@ -12,8 +12,8 @@ from pydantic_core import from_json, to_json
 from lagwatch import Config, Identifier, ProcessPlot, Trace, WarmingUpError
 
 from .. import metrics
+from ..files.process_fit import plot_of
 from ..problems import Kind, Problem, damaged, explain, no_session
-from ..process_fit import plot_of
 from ..readers import Batch
 from ..settings import Settings
 from ..store.address import Address

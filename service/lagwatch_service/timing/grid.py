@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -35,8 +36,33 @@ def regularize(batch: Batch, period: float | None = None) -> tuple[Batch, float 
     """
     if period is not None and not (math.isfinite(period) and period > 0):
         raise ReadError(f"the sample period must be a number of seconds above 0, not {period}")
-    even, period = _regularize(batch, period)
-    return replace(even, has_u=batch.has_u), period
+    even, period = (_regularize if batch.runs is None else _run_by_run)(batch, period or batch.period)
+    return replace(even, has_u=batch.has_u, names=batch.names), period
+
+
+def _run_by_run(batch: Batch, period: float | None) -> tuple[Batch, float | None]:
+    """Give each run's stamps or numbers their own start, and part the runs by gaps as long as the longest."""
+    assert batch.runs is not None
+    edges = [0, *(np.flatnonzero(np.diff(batch.runs)) + 1).tolist(), len(batch)]
+    parts = [replace(batch.pick(slice(*ends)), notes=()) for ends in pairwise(edges)]
+    period = period or _regularize(max(parts, key=len), None)[1]
+    runs = []
+    for number, part in enumerate(parts, 1):
+        try:
+            runs.append(_regularize(part, period)[0])
+        except ReadError as error:
+            raise ReadError(f"run {number}, {error}", option=error.option) from None
+    slots = [np.arange(len(run)) if run.seq is None else run.seq for run in runs]
+    spans = np.array([int(each.max(initial=-1)) + 1 for each in slots])
+    if 2.0 * spans.max() * len(spans) > MAX_SEQ:
+        raise ReadError("the runs span more than 2^53 samples; correct their stamps or numbers", option="run")
+    starts = np.cumsum(spans + spans.max()) - spans - spans.max()
+    notes = [*batch.notes, *dict.fromkeys(note for run in runs for note in run.notes)]
+    if len(runs) > 1:
+        notes.append(f"Took the rows as {len(runs)} runs of one plant, with {spans.max():,} empty samples between two.")
+    seq = np.concatenate([start + each for start, each in zip(starts, slots, strict=True)])
+    whole = Batch.of(Record.joined(run.record for run in runs), None, seq, notes)
+    return replace(whole, runs=np.repeat(np.arange(len(runs), dtype=np.float64), [len(run) for run in runs])), period
 
 
 def _regularize(batch: Batch, period: float | None) -> tuple[Batch, float | None]:

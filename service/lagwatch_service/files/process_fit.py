@@ -5,7 +5,7 @@ import numpy as np
 import lagwatch
 from lagwatch import Config, ProcessPlot
 
-from .batch import Floats, Ints
+from ..batch import Floats, Ints
 
 MOST_SLOTS = 5_000_000
 """Only the latest so many samples, gaps included, are fitted. That bounds the memory after a very long outage."""

@@ -5,7 +5,7 @@ import pytest
 from pydantic import ValidationError
 
 from lagwatch import Config, Identifier
-from lagwatch_service.fitting import fit_settings
+from lagwatch_service.files.fitting import fit_settings
 from lagwatch_service.readers import Batch
 
 
@@ -70,3 +70,8 @@ def test_forgetting_limits_the_length():
 def test_wrong_settings_are_refused(given):
     with pytest.raises(ValidationError):
         fit_settings(recording(100), given)
+
+
+def test_a_files_loads_are_declared_and_ask_for_the_process_model():
+    config, _, notes = fit_settings(recording(100, further={"load:wind": np.zeros(100)}), {})
+    assert (config.method, list(config.loads), "method auto" in notes[-1]) == ("auto", ["wind"], True)

@@ -7,11 +7,12 @@ import numpy as np
 from pydantic import ValidationError
 
 from lagwatch.config import SPARE_ROWS, Config
+from lagwatch.record import LOAD
 from lagwatch.taps.intake.gaps import lags_behind
 
-from .problems import Kind, Problem, explain
-from .readers import Batch, ReadError, regularize
-from .trial import needs_blocks
+from ..problems import Kind, Problem, explain
+from ..readers import Batch, ReadError, regularize
+from .trial import BLOCKS_NOTE, at_best_block
 
 _LONGEST = Config().max_length
 _SHORT = 12
@@ -20,7 +21,7 @@ _STILL = 0.05  # of the input's power about its rest: the most that its moves ma
 
 
 def fit_settings(batch: Batch, given: Mapping[str, Any]) -> tuple[Config, Batch, list[str]]:
-    """Choose `sample_period`, `max_length` and `decimate` for a file, unless they are given.
+    """Choose a session's `sample_period`, `max_length`, `decimate` and `loads` for a file, unless they are given.
 
     Returns:
         The settings; the samples on an even grid, with no stamps and with holes as jumps in `seq`; and sentences on
@@ -30,7 +31,25 @@ def fit_settings(batch: Batch, given: Mapping[str, Any]) -> tuple[Config, Batch,
         pydantic.ValidationError: for a wrong setting.
         ReadError: for stamps or numbers that fit no grid.
     """
-    config = check_settings(given)
+    given, chosen = _with_loads(batch, given)
+    config, batch, notes = suited(batch, given)
+    if batch.has_u and "decimate" not in given and (config := at_best_block(config, batch).config).decimate == "auto":
+        notes.append(BLOCKS_NOTE)
+    return config, batch, notes + chosen
+
+
+def _with_loads(batch: Batch, given: Mapping[str, Any]) -> tuple[Mapping[str, Any], list[str]]:
+    """Declare a file's loads, and ask for the process model, which alone reads them."""
+    loads = [name.removeprefix(LOAD) for name in batch.further if name.startswith(LOAD)]
+    if not loads or "loads" in given:
+        return given, []
+    notes = [] if "method" in given else ["Only the process model reads loads, so method auto was used."]
+    return {"method": "auto", **given, "loads": loads}, notes
+
+
+def suited(batch: Batch, given: Mapping[str, Any]) -> tuple[Config, Batch, list[str]]:
+    """As `fit_settings`, for what can be chosen without running the engine: `sample_period` and `max_length`."""
+    config, source = check_settings(given), "the stamps" if batch.period is None else "the file"
     batch, period = regularize(batch, config.sample_period)
     notes = list(batch.notes)
     settings = dict(given)
@@ -41,9 +60,11 @@ def fit_settings(batch: Batch, given: Mapping[str, Any]) -> tuple[Config, Batch,
             notes.append(f"The stamps are {period:.6g} s apart, which can't be a sample period; lags have no unit.")
         else:
             settings["sample_period"] = period
-            notes.append(f"Took sample_period {period:.6g} s from the stamps.")
+            notes.append(f"Took sample_period {period:.6g} s from {source}.")
     if not batch.has_u:
         return _for_y_alone(settings, notes), batch, notes
+    if config.method == "process":
+        return Config.model_validate(settings), batch, notes
     if batch.between == "hold" and "on_change" not in given:
         settings["on_change"] = "report"
         notes.append("The steps of held values can pass for a change of the plant, so on_change report was used.")
@@ -55,11 +76,7 @@ def fit_settings(batch: Batch, given: Mapping[str, Any]) -> tuple[Config, Batch,
             notes.append(f"Chose max_length {length} to suit a file of {len(batch):,} samples{blocks}.")
         elif length < _LONGEST:
             notes.append(f"Chose max_length {length}, the most that forgetting {config.forgetting} allows.")
-    config = Config.model_validate(settings)
-    if "decimate" not in given and needs_blocks(config, batch):
-        config = config.model_copy(update={"decimate": "auto"})
-        notes.append("Single samples give no sound answer, so decimate auto was used.")
-    return config, batch, notes
+    return Config.model_validate(settings), batch, notes
 
 
 def _for_y_alone(settings: dict[str, Any], notes: list[str]) -> Config:

@@ -1,0 +1,5 @@
+"""From a file that has been read to its answer, for the command and the route alike.
+
+`fitting` chooses the settings that suit the file, `trial` passes it through the engine, and `process_fit` fits the
+process model to all of it.
+"""
