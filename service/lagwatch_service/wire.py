@@ -28,6 +28,8 @@ class SessionStatus(Status):
     id: str
     updated_at: str
     """When the session was last written, in RFC 3339."""
+    measured_at: str | None = None
+    """When it last stored a value of y, or was created or reset. Absent until its first write by this release."""
     next_seq: int | None
     """The `seq` that carries on with no gap. Null until one has been sent."""
 

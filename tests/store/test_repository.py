@@ -3,11 +3,12 @@ import asyncio
 import numpy as np
 import pytest
 
+from lagwatch.record import Record
 from lagwatch_service.problems import Kind, Problem
 from lagwatch_service.store import keys, scripts
 from lagwatch_service.store.address import Address
+from lagwatch_service.store.entries import Position, Rows, decode_rows, encode_rows
 from lagwatch_service.store.link import Link
-from lagwatch_service.store.records import Position, Rows, decode_rows, encode_rows
 from lagwatch_service.store.repository import Checkpoint, Commit, Repository
 from lagwatch_service.store.wakeups import Wakeups
 
@@ -34,7 +35,7 @@ def create(repository, name):
 
 
 def row(slot):
-    return list(encode_rows(Rows(np.array([slot]), np.array([slot + 0.1]), np.array([np.nan])), slot))
+    return list(encode_rows(Rows(np.array([slot]), Record.of(slot + 0.1, np.nan)), slot))
 
 
 async def append(repository, name, version, slots, **more):
@@ -73,7 +74,7 @@ async def test_a_recent_copy_gets_only_what_it_lacks(repository, name):
     old = await append(repository, name, await create(repository, name), [0])
     version = await append(repository, name, old, [1, 2])
     loaded = await repository.load(name, old, Position(1, 1))
-    assert (loaded.checkpoint, decode_rows(loaded.entries, 1).u.tolist()) == (None, [1.1, 2.1])
+    assert (loaded.checkpoint, decode_rows(loaded.entries, 1).record.u.tolist()) == (None, [1.1, 2.1])
     await append(repository, name, version, range(3, 40))
     loaded = await repository.load(name, old, Position(1, 1))
     assert (loaded.checkpoint, len(loaded.entries)) == (b"state", 40)

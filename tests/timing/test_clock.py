@@ -3,9 +3,8 @@ import pytest
 
 from lagwatch_service.problems import Kind, Problem
 from lagwatch_service.readers import Batch
-from lagwatch_service.store.records import join
 from lagwatch_service.timing.clock import Clock, overlap, place
-from lagwatch_service.timing.rows import NO_ROWS
+from lagwatch_service.timing.rows import NO_ROWS, end_to_end
 
 NAN = float("nan")
 
@@ -22,7 +21,7 @@ class Log:
         batch = Batch(u, u if y is None else np.array(y, float), **columns)
         shown = self.rows[self.rows.slot >= self.floor] if overlap(self.clock, batch, self.period) else NO_ROWS
         placed = place(self.clock, batch, self.period, shown, self.floor, table)
-        self.clock, self.rows = placed.clock, join([part for part in (self.rows, placed.rows) if len(part)])
+        self.clock, self.rows = placed.clock, end_to_end([part for part in (self.rows, placed.rows) if len(part)])
         return len(placed.rows), placed.duplicates, placed.late
 
     @property
@@ -54,13 +53,13 @@ def test_a_retry_that_overlaps_adds_only_what_is_new(by, origin):
     log = Log(1.0)
     assert log.send([1, 2], **by(origin, origin + 1)) == (2, 0, 0)
     assert log.send([2, 3], **by(origin + 1, origin + 2)) == (1, 1, 0)
-    assert (log.slots, log.rows.u.tolist()) == ([0, 1, 2], [1, 2, 3])
+    assert (log.slots, log.rows.record.u.tolist()) == ([0, 1, 2], [1, 2, 3])
 
 
 def test_a_request_is_sorted_and_its_repeats_are_duplicates(by):
     log = Log(1.0)
     assert log.send([3, 1, 2, 1], **by(12, 10, 11, 10)) == (3, 1, 0)
-    assert log.rows.u.tolist() == [1, 2, 3]
+    assert log.rows.record.u.tolist() == [1, 2, 3]
 
 
 def test_other_values_are_a_conflict_that_names_the_row(by):

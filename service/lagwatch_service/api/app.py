@@ -20,7 +20,7 @@ from . import (
     signal_routes,
     stream_routes,
 )
-from .bodies import Intake
+from .bodies import Backlog
 from .context import Worker
 from .guard import SiteGuard, TokenGuard
 from .observer import Observer
@@ -45,7 +45,7 @@ def create_app(settings: Settings, sessions: Sessions) -> ASGIApp:
     app.include_router(dashboard)
     errors.install(app)
     schema.install(app, secured=settings.token is not None)
-    worker = Worker(settings, sessions, Intake(settings))
+    worker = Worker(settings, sessions, Backlog(settings))
     shortcut = Shortcut(sample_routes.router, sample_routes.post_samples)
 
     async def with_worker(scope: Scope, receive: Receive, send: Send) -> None:

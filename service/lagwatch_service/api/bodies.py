@@ -26,7 +26,7 @@ _STALL_SECONDS = 60
 _GZIP = b"\x1f\x8b"
 
 
-class Intake:
+class Backlog:
     """Counts the bytes of the requests that a worker has in hand."""
 
     def __init__(self, settings: Settings) -> None:
@@ -35,11 +35,11 @@ class Intake:
 
 
 class Body:
-    """One request's body, which counts against the worker's intake while this is entered."""
+    """One request's body, which counts against the worker's backlog while this is entered."""
 
-    def __init__(self, intake: Intake) -> None:
-        self._intake = intake
-        self._settings = intake.settings
+    def __init__(self, backlog: Backlog) -> None:
+        self._backlog = backlog
+        self._settings = backlog.settings
         self._charged = 0
 
     def __enter__(self) -> Self:
@@ -47,15 +47,15 @@ class Body:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._intake.held -= self._charged
+        self._backlog.held -= self._charged
 
     def charge(self, size: int) -> None:
         """Count the body as this large. A request that is alone always passes."""
-        others = self._intake.held - self._charged
+        others = self._backlog.held - self._charged
         if size > self._charged:
             if others and others + size > self._settings.max_queued_bytes:
                 raise Problem(Kind.BUSY, "this worker has too many requests in hand; try again, or send fewer at once")
-            self._intake.held, self._charged = others + size, size
+            self._backlog.held, self._charged = others + size, size
 
     async def read(self, request: Request, most: int | None = None) -> bytes:
         """Return the body, unpacked if it is gzip."""

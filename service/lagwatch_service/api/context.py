@@ -10,7 +10,7 @@ from ..problems import Kind, Problem
 from ..sessions.manager import Sessions
 from ..settings import Settings
 from ..wire import SESSION_ID
-from .bodies import Intake
+from .bodies import Backlog
 
 _SESSION_ID = re.compile(SESSION_ID)
 _FLAGS = {"true": True, "1": True, "yes": True, "on": True, "false": False, "0": False, "no": False, "off": False}
@@ -22,7 +22,7 @@ class Worker:
 
     settings: Settings
     sessions: Sessions
-    intake: Intake
+    backlog: Backlog
 
 
 def worker_of(connection: HTTPConnection) -> Worker:

@@ -36,7 +36,7 @@ async def write(request: Request) -> Response:
     """Take line protocol. Each numeric field is a reading of the signal `measurement,tag=value field`."""
     worker = worker_of(request)
     try:
-        with Body(worker.intake) as body:
+        with Body(worker.backlog) as body:
             read = partial(read_lines, precision=_precision(request), now=time.time())
             readings, bad = await body.readings(await body.read(request), read)
             taken = await worker.sessions.signals.take(readings)
@@ -75,7 +75,7 @@ async def influx_health() -> Response:
 @router.api_route("/query", methods=["GET", "POST"], include_in_schema=False)
 async def influx_query(request: Request) -> Response:
     """Agree to create a database, as version 1's senders ask before they write. There is no other query."""
-    with Body(worker_of(request).intake) as body:
+    with Body(worker_of(request).backlog) as body:
         form = parse_qs((await body.read(request, 1 << 16)).decode(errors="replace"))
     if not (query(request, "q") or form.get("q", [""])[0]).upper().lstrip().startswith("CREATE DATABASE"):
         raise Problem(Kind.BAD_REQUEST, "Lagwatch takes InfluxDB's writes, and answers no queries; see GET /v1/signals")

@@ -55,7 +55,7 @@ async def get_session_metrics(
 ) -> Response:
     """Read gauges for each session in the store, in order of id."""
     worker = worker_of(request)
-    with Body(worker.intake):
+    with Body(worker.backlog):
         statuses, following = await worker.sessions.repository.page("", limit, prefix)
         text = await asyncio.to_thread(session_gauges, statuses, following is not None)
     return Response(text, media_type=CONTENT_TYPE_LATEST)

@@ -30,7 +30,7 @@ async def _fitted(
     first, last = first or 0, MAX_SEQ if last is None else last
     if first > last:
         raise Problem(Kind.INVALID_REQUEST, f"first is {first} and last is {last}; swap them")
-    with Body(worker.intake):
+    with Body(worker.backlog):
         return await worker.sessions.process(session, first, last, u_before)
 
 

@@ -27,7 +27,7 @@ _TAKEN = {200: reply("The samples are stored.", SamplesReply)}
 async def post_samples(request: Request) -> Response:
     """Take samples as JSON, JSON Lines or CSV, whole or not at all."""
     worker, session, traced = worker_of(request), session_id(request), flag(request, "trace")
-    with Body(worker.intake) as body:
+    with Body(worker.backlog) as body:
         data = await body.read(request)
         if not data:
             raise Problem(Kind.INVALID_SAMPLES, 'the body is empty; send samples, such as {"u": 1.0, "y": 0.3}')
@@ -50,7 +50,7 @@ async def post_samples(request: Request) -> Response:
 async def export_samples(request: Request) -> Response:
     """Read the retained samples as CSV, which the route that takes samples reads back exactly."""
     worker, session = worker_of(request), session_id(request)
-    with Body(worker.intake):
+    with Body(worker.backlog):
         pieces = await worker.sessions.export(session)
     headers = {"content-disposition": f'attachment; filename="{session}.csv"'}
     return StreamingResponse(pieces, media_type="text/csv", headers=headers)
@@ -69,6 +69,6 @@ async def post_file(request: Request) -> Response:
     """Take a whole file as an instrument saved it, and create the session if there is none."""
     worker, session, traced = worker_of(request), session_id(request), flag(request, "trace")
     given = parse_object(query(request, "config") or "", "?config=", worker.settings.max_nesting)
-    with Body(worker.intake) as body:
+    with Body(worker.backlog) as body:
         batch = await body.file(await body.read(request), request, y_alone=given.get("oscillations") is not None)
         return json_response(await ingest_file(worker.sessions, session, batch, given, traced))

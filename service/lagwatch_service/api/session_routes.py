@@ -84,7 +84,7 @@ async def create_session(request: Request) -> Response:
 
 async def _create(request: Request, session: str) -> Response:
     worker = worker_of(request)
-    with Body(worker.intake) as body:
+    with Body(worker.backlog) as body:
         created, head = await worker.sessions.create(session, parse_config(await body.json_object(request)))
     response = _status(head, 201 if created else 200)
     if created:
@@ -107,7 +107,7 @@ async def delete_session(request: Request) -> Response:
     """Delete a session with its samples and events."""
     worker, session = worker_of(request), session_id(request)
     refuse_query(request, "a delete takes no options, and removes the whole session")
-    with Body(worker.intake) as body:
+    with Body(worker.backlog) as body:
         if await body.json_object(request):
             raise Problem(Kind.INVALID_REQUEST, "a delete takes no body, and removes the whole session")
     await worker.sessions.delete(session)
@@ -118,7 +118,7 @@ async def delete_session(request: Request) -> Response:
 async def get_model(request: Request) -> Response:
     """Compute the model. While the session warms up, this is a 409."""
     worker = worker_of(request)
-    with Body(worker.intake):
+    with Body(worker.backlog):
         return json_response(await worker.sessions.model(session_id(request)))
 
 
@@ -126,7 +126,7 @@ async def get_model(request: Request) -> Response:
 async def get_spectrum(request: Request) -> Response:
     """Read y's spectrum with its fit, and the modes over time. Without the setting `oscillations`, this is a 409."""
     worker = worker_of(request)
-    with Body(worker.intake):
+    with Body(worker.backlog):
         return json_response(await worker.sessions.spectrum(session_id(request)))
 
 
@@ -134,7 +134,7 @@ async def get_spectrum(request: Request) -> Response:
 async def get_history(request: Request) -> Response:
     """Read the estimates over the run."""
     worker = worker_of(request)
-    with Body(worker.intake):
+    with Body(worker.backlog):
         return json_response(await worker.sessions.history(session_id(request)))
 
 
@@ -143,7 +143,7 @@ async def reset_session(request: Request) -> Response:
     """Begin a new run. `config` changes some settings, and `replay` reads the retained samples again."""
     worker, session = worker_of(request), session_id(request)
     refuse_query(request, f"a reset takes its options in the body, which has the form {_RESET_FORM}")
-    with Body(worker.intake) as body:
+    with Body(worker.backlog) as body:
         try:
             wanted = ResetRequest.model_validate(await body.json_object(request))
         except ValidationError as error:

@@ -29,7 +29,7 @@ _FORM = '{"u": "FIC101.OP", "y": "FIC101.PV"}'
 async def post_readings(request: Request) -> Response:
     """Take readings of any signals, for every session that is bound to them."""
     worker = worker_of(request)
-    with Body(worker.intake) as body:
+    with Body(worker.backlog) as body:
         readings, _ = await body.readings(await body.read(request), read_readings)
         return json_response(to_json(await worker.sessions.signals.take(readings)))
 
@@ -53,7 +53,7 @@ async def put_binding(request: Request) -> Response:
     """Bind a session to two signals. It then takes their readings, and no paired samples."""
     worker, session = worker_of(request), session_id(request)
     refuse_query(request, f"a binding goes in the body, which has the form {_FORM}")
-    with Body(worker.intake) as body:
+    with Body(worker.backlog) as body:
         try:
             binding = Binding.model_validate(await body.json_object(request))
             for name in filter(None, binding.names):

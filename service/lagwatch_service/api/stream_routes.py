@@ -121,7 +121,7 @@ async def _take_frames(socket: WebSocket, session: str, traced: bool) -> None:
     while (frame := await socket.receive())["type"] == "websocket.receive":
         try:
             require_writer(socket.scope)
-            with Body(worker.intake) as body:
+            with Body(worker.backlog) as body:
                 data = frame.get("bytes") or (frame.get("text") or "").encode()
                 body.charge(len(data))
                 taken = await worker.sessions.ingest(session, await body.json_samples(data), traced=traced)

@@ -14,7 +14,7 @@ from multiprocessing.process import BaseProcess
 from ..settings import Settings, StartupError
 from ..store.address import Address
 from . import logs
-from .signals import Stop
+from .interrupts import Stop
 from .threads import exit_if_computing
 
 log = logging.getLogger("lagwatch.server")

@@ -18,7 +18,7 @@ from ..settings import Settings, StartupError
 from ..store.address import Address
 from ..store.embedded import EmbeddedStore
 from . import logs
-from .signals import Stop
+from .interrupts import Stop
 from .threads import exit_if_computing
 
 log = logging.getLogger("lagwatch.server")

@@ -40,6 +40,12 @@ class Bound:
         """An independent twin."""
         return Bound(self.binding, self.join.copy(), self.offset, self.series[:], self.rivals[:], self.late_requests[:])
 
+    def after_reset(self, replay: bool) -> "Bound":
+        """The same binding on a new grid. The readings that wait are kept only for a replay."""
+        if replay:
+            return Bound(self.binding, self.join.regridded(), series=self.series)
+        return Bound(self.binding, self.join.emptied())
+
     def rule(self, period: float | None) -> Rule:
         """How to join."""
         binding = self.binding

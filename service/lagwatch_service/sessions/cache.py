@@ -5,7 +5,7 @@ from collections import OrderedDict
 from .. import metrics
 from .state import Copy
 
-_OVERHEAD = 8192  # the head, the ledger and Python's objects
+_OVERHEAD = 20_000  # the head, a tail of small entries and Python's objects
 
 
 class Cache:

@@ -1,4 +1,4 @@
-"""Turn what a draft has gathered into a commit: entries of samples, the status, and a checkpoint if one is due."""
+"""The parts of a commit: the status, and a checkpoint if one is due."""
 
 import time
 from collections.abc import Sequence
@@ -10,12 +10,11 @@ from pydantic_core import to_json
 
 from lagwatch import Identifier, StatusWarning
 
-from ..store.records import Position, encode_rows, join
+from ..store.entries import ENTRY_ROWS, Position
 from ..store.repository import Checkpoint, Commit
-from ..timing.clock import Clock
 from ..timing.jumps import Jump
 from ..timing.rows import Rows
-from .state import LEDGER, Ledger
+from .state import PROGRESS, Progress
 
 _LEAST_CHECKPOINT_ROWS = 512
 _MOST_CHECKPOINT_ROWS = 4096
@@ -53,61 +52,66 @@ class Gathered:
         return sum(map(len, self.rows))
 
 
-def lay_out(
-    new: Gathered, ledger: Ledger, identifier: Identifier, jumps: Sequence[Jump], retain: int
-) -> tuple[Ledger, list[tuple[Position, bytes]], Checkpoint | None]:
-    """Return the ledger after a commit, and the commit's entries and checkpoint."""
-    rows, turn = join(new.rows), new.turning_point
-    cut = turn.covered.rows - ledger.rows if turn else 0  # a checkpoint must lie at the end of an entry
-    entries = encode_rows(rows[:cut], ledger.rows) if cut else []
-    entries += encode_rows(rows[cut:] if cut else rows, ledger.rows + cut)
-    total, marks = ledger.rows + len(rows), ledger.marks
-    for end, _ in entries:
-        if end.rows - (marks[-1] if marks else ledger.floor).rows > retain // _MARKS:
-            marks = (*marks, end)
+def checkpoint_for(
+    new: Gathered, base: Progress, identifier: Identifier, jumps: Sequence[Jump], retain: int
+) -> tuple[Progress, Checkpoint | None]:
+    """Return the progress after a commit, and the commit's checkpoint if one is due."""
+    marks, total, spacing = base.marks, base.rows, retain // _MARKS
+    for rows in new.rows:
+        count = len(rows.slot)
+        if total + count - (marks[-1] if marks else base.floor).rows > spacing:
+            for end in (*range(ENTRY_ROWS, count, ENTRY_ROWS), count):
+                if total + end - (marks[-1] if marks else base.floor).rows > spacing:
+                    marks = (*marks, Position(rows.slot.item(end - 1) + 1, total + end))
+        total += count
     while len(marks) > 1 and total - marks[1].rows >= retain:
         marks = marks[1:]
-    ledger = ledger._replace(rows=total, marks=marks)
+    progress, snapshot = base._replace(rows=total, marks=marks), identifier.snapshot_at
 
-    if new.must_save or _is_due(new, ledger, identifier.snapshot_at, jumps, len(rows)):
-        state, covered = identifier.to_bytes(), ledger.position
-    elif turn:
-        state, covered = turn.state, turn.covered
+    if new.must_save or _is_due(new, progress, snapshot, jumps, total - base.rows):
+        state, covered = identifier.to_bytes(), progress.position
+    elif new.turning_point:
+        state, covered = new.turning_point.state, new.turning_point.covered
     else:
-        return ledger, entries, None
+        return progress, None
     needed = min([covered.rows, total - retain, *(jump.rows for jump in jumps)])
-    floor = marks[0] if marks and marks[0].rows <= needed else ledger.floor
-    ledger = ledger._replace(saved_rows=covered.rows, saved_snapshot=identifier.snapshot_at, floor=floor)
-    return ledger, entries, Checkpoint(state, covered, floor)
+    floor = marks[0] if marks and marks[0].rows <= needed else base.floor
+    progress = progress._replace(saved_rows=covered.rows, saved_snapshot=snapshot, floor=floor)
+    return progress, Checkpoint(state, covered, floor)
 
 
-def _is_due(new: Gathered, ledger: Ledger, snapshot: int, jumps: Sequence[Jump], added: int) -> bool:
-    unsaved = ledger.rows - ledger.saved_rows
+def _is_due(new: Gathered, progress: Progress, snapshot: int, jumps: Sequence[Jump], added: int) -> bool:
+    unsaved = progress.rows - progress.saved_rows
     # The way back from a jump starts at a checkpoint before it. But an event that has been announced can't be undone.
-    held = next((jump for jump in jumps if jump.slots and jump.rows >= ledger.saved_rows), None)
+    held = next((jump for jump in jumps if jump.slots and jump.rows >= progress.saved_rows), None) if jumps else None
     if held and unsaved < _MOST_HELD_ROWS and new.last_event_slots <= held.slots:
         return False
     # A checkpoint costs as much as some hundreds of samples, so a sender of large batches gets one less often.
     spacing = min(max(_LEAST_CHECKPOINT_ROWS, _CHECKPOINT_COMMITS * added), _MOST_CHECKPOINT_ROWS)
-    return bool(new.events) or unsaved >= (spacing if snapshot != ledger.saved_snapshot else _MOST_UNSAVED_ROWS)
+    return bool(new.events) or unsaved >= (spacing if snapshot != progress.saved_snapshot else _MOST_UNSAVED_ROWS)
 
 
-def first_commit(session: str, identifier: Identifier) -> Commit:
-    """The commit that creates a session."""
-    checkpoint = Checkpoint(identifier.to_bytes(), Position(), Position())
-    return Commit(b"", LEDGER.dump_json(Ledger()), status_json(session, identifier, Clock()), checkpoint=checkpoint)
+def first_commit(session: str, identifier: Identifier) -> tuple[Commit, Progress]:
+    """The commit that creates a session, and the progress that it stores."""
+    checkpoint, progress = Checkpoint(identifier.to_bytes(), Position(), Position()), Progress(measured_at=now())
+    status = status_json(session, identifier, progress, progress.measured_at)
+    return Commit(b"", PROGRESS.dump_json(progress), status, checkpoint=checkpoint), progress
 
 
-def status_json(session: str, identifier: Identifier, clock: Clock, warnings: Sequence[StatusWarning] = ()) -> bytes:
+def status_json(
+    session: str, identifier: Identifier, progress: Progress, time: str, warnings: Sequence[StatusWarning] = ()
+) -> bytes:
     """Write a `wire.SessionStatus`, by adding to the engine's JSON: a second model would double the cost."""
-    if clock.gaps_unseen and identifier.config.sample_period is None:
+    clock = progress.clock
+    if identifier.config.sample_period is None and clock.gaps_unseen:
         warnings = [_GAPS_UNSEEN, *warnings]
     if warnings:
         status = identifier.status()
         engines = to_json(status.model_copy(update={"warnings": [*status.warnings, *warnings]}))
     else:
         engines = identifier.status_json()
-    return to_json({"id": session, "updated_at": now(), "next_seq": clock.next_seq})[:-1] + b"," + engines[1:]
+    ours = {"id": session, "updated_at": time, "measured_at": progress.measured_at, "next_seq": clock.next_seq}
+    return b"%b,%b" % (to_json(ours)[:-1], engines[1:])
 
 
 def now() -> str:

@@ -1,231 +1,269 @@
-"""A change to a session, from when a worker begins to compute it until it is ready to commit."""
+"""A change to a session, from a worker's copy of it to a commit. Nothing here waits or does I/O.
 
-import asyncio
+A *step* is a plain function of a draft. It reads the draft's attributes and changes it only through its methods. It may
+raise a `Problem` or `Needs`, but only before its first change. Steps that arrive together share a draft.
+"""
+
 import logging
 import secrets
-from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any
 
+import numpy as np
 from pydantic_core import to_json
 
 from lagwatch import Config, Identifier, Trace
+from lagwatch.record import Record
 
-from ..batch import Batch
-from ..store.records import Position, join
-from ..store.repository import Checkpoint, Commit, Head, Repository
-from ..timing.clock import Clock, Placement, overlap, place
+from ..batch import Batch, Floats, Ints
+from ..store.entries import Position
+from ..store.merging import append
+from ..store.repository import Checkpoint, Commit, Head, Loaded
+from ..timing.clock import Clock, Placement, Stamping, overlap, place
 from ..timing.jumps import Jump, clock_before
-from ..timing.rows import NO_ROWS, Rows
+from ..timing.phase import Phase
+from ..timing.rows import NO_ROWS, Rows, end_to_end
 from ..wire import SessionEvent
-from . import bound, strays
-from .commits import Gathered, lay_out, now, status_json
-from .feeding import advance, is_quick
-from .retained import Retained
-from .senders import Senders, Streak, ignored_warning
-from .state import LEDGER, Copy, Ledger, restore
+from . import bound, set_aside
+from .advance import advance, is_quick
+from .commits import Gathered, checkpoint_for, now, status_json
+from .needs import AllRows, HeadPart, Needs, Read, RowsAround, StoredCheckpoint, Thread
+from .senders import Cause, Senders, Streak, ignored_warning
+from .state import PROGRESS, Copy, Progress, restore
 
 log = logging.getLogger("lagwatch.sessions")
 
-T = TypeVar("T")
-
-_INLINE_ROWS = 2000
+_INLINE_ROWS = 2000  # that are placed or encoded on the event loop
 
 
 class Draft:
-    """Gathers the batches, or the reset, that share one commit."""
+    """A session as its steps so far have left it, and what must be stored to make that true."""
 
-    def __init__(self, repository: Repository, session: str, base: Copy, identifier: Identifier) -> None:
+    def __init__(self, session: str, base: Copy, identifier: Identifier) -> None:
         self.session = session
         self.identifier = identifier
-        self.ledger = base.ledger
+        self.config = identifier.config
+        self.clock = base.progress.clock
         self.senders = base.senders
         self.streak = base.streak
         self.bound = base.bound
-        self.retained = Retained(repository, session, base.ledger)
         self.changed = False
         """Whether there is anything to commit."""
         self.events: list[SessionEvent] = []
-        self.new = Gathered()
-        self._repository = repository
-        self._version = base.head.version
-        self._committed = base.ledger
-        self._stored_bound = base.bound
+        self.fetched: dict[Read, Any] = {}
+        """What the steps needed of the store. The driver fills it."""
+        self.is_off_loop = False
+        """Whether steps may take long. The driver sets it."""
+        self._base = base
+        self._progress = self._committed = base.progress
+        self._tail = self._committed_tail = base.tail
+        self._new = Gathered()
 
     @property
     def row_count(self) -> int:
         """The rows so far, those of this draft included."""
-        return self.ledger.rows + self.new.row_count
+        return self._progress.rows + self._new.row_count
 
-    async def all_rows(self) -> Rows:
-        """Return every retained row, those of this draft included."""
-        stored = [] if self.new.mode == "clear" else [await self.retained.everything()]
-        return join([rows for rows in (*stored, *self.new.rows) if len(rows)])
+    @property
+    def floor(self) -> Position:
+        """Where the retained samples begin."""
+        return self._progress.floor
 
-    async def part(self, name: str) -> bytes:
-        """Return a part of the head that is read only when it is needed."""
-        if name in self.new.parts:
-            return self.new.parts[name]
-        return await self._repository.part(self.session, self._version, name)
+    def events_json(self, first: int) -> list[bytes]:
+        """This draft's events from one on."""
+        return [data for _, data in self._new.events[first:]] if self.events else []
+
+    def leave_loop(self, is_fit: bool = False) -> None:
+        """Make sure that the step runs in a thread. Call it before work that takes over a millisecond or so."""
+        if not self.is_off_loop:
+            raise Needs(Thread(is_fit))
+
+    def _stored(self, what: Read) -> Any:
+        if what not in self.fetched:
+            raise Needs(what)
+        return self.fetched[what]
+
+    def all_rows(self) -> Rows:
+        """Every retained row, those of this draft included."""
+        stored = NO_ROWS if self._new.mode == "clear" else self._stored(AllRows())
+        return end_to_end([rows for rows in (stored, *self._new.rows) if len(rows)])
+
+    def samples_set_aside(self) -> set_aside.SetAside:
+        """The samples that were set aside after a wild number."""
+        if (span := self.senders.set_aside) is None:
+            return set_aside.SetAside()
+        data = self._new.parts.get(set_aside.PART) or self._stored(HeadPart(set_aside.PART))
+        return set_aside.SetAside.decode(data, span.columns)
+
+    def place(self, batch: Batch, table: bool, on: tuple[Clock, Rows] | None = None) -> Placement:
+        """Find where a batch goes, and change nothing. It may be put `on` another clock, with that clock's rows."""
+        (clock, stored), period = on or (self.clock, NO_ROWS), self.config.sample_period
+        if on is None and (stretch := overlap(clock, batch, period)):
+            if self._new.mode != "clear":
+                stored = self._stored(RowsAround(stretch, period))
+            stored = end_to_end([stored, *self._new.rows])
+        if len(batch.y) + len(stored.slot) > _INLINE_ROWS:
+            self.leave_loop()
+        return place(clock, batch, period, stored, self._progress.floor.slots, table)
+
+    def take(self, rows: Rows, clock: Clock, traced: bool = False) -> Trace | None:
+        """Update the identifier with rows that have been placed, and move on to the clock after them."""
+        count = len(rows.slot)
+        if not (self.is_off_loop or is_quick(self.config, count * (8 if count > 1 and rows.has_gaps else 1))):
+            self.leave_loop()
+        trace = self._advance(rows, self.clock.slots, traced)
+        if count:
+            self._new.rows.append(rows)
+            self.clock = clock
+        return trace
+
+    def take_stamped(self, slots: Ints, stamps: Floats, record: Record) -> None:
+        """Take samples that were made on the session's grid, in rising slots that the clock has not given out."""
+        clock, end = self.clock, slots.item(-1) + 1
+        stamping = Stamping(clock.stamping.first if clock.stamping else stamps.item(0), stamps.item(-1), end, Phase())
+        self.take(Rows(slots, record, stamps), Clock(end, clock.numbering, stamping, clock.seq_before_reset))
+
+    def _advance(self, rows: Rows, slots: int, traced: bool = False) -> Trace | None:
+        self.changed |= len(rows.slot) > 0
+        events, trace = advance(self.identifier, rows, slots, traced)
+        for event in events:
+            self._emit(**dict(event))
+            # The identifier counts from the first row that it was given, which after a replay is not the clock's.
+            self._new.last_event_slots = rows.slot.item(-1) + 1 - self.identifier.samples + event.sample
+        return trace
+
+    def _emit(self, **fields: Any) -> None:
+        self._progress = self._progress._replace(events=self._progress.events + 1)
+        # The random half keeps a cursor from matching another event after a delete or a failover.
+        event_id = f"{self._progress.events}-{secrets.randbits(48)}"
+        event = SessionEvent(id=event_id, session=self.session, time=now(), **fields)
+        self.events.append(event)
+        self._new.events.append((event_id, to_json(event)))
 
     def rebind(self, new: bound.Bound | None) -> None:
         """Store another binding, or other readings that wait. `new` must not be changed afterwards."""
         self.changed, self.bound = True, new
         if self.senders.jumps or self.senders.ignored:  # they concern paired samples, of which no more will come
-            self.senders = self.senders.model_copy(update={"jumps": (), "ignored": None})
+            self.note_sender(None, (), self.streak)
 
-    async def place(self, batch: Batch, table: bool) -> Placement:
-        """Find where a batch goes, and change nothing."""
-        clock, period, stored = self.ledger.clock, self.identifier.config.sample_period, NO_ROWS
-        if stretch := overlap(clock, batch, period):
-            if self.new.mode != "clear":
-                stored = await self.retained.around(stretch, period)
-            stored = join([stored, *self.new.rows])
-        return await self.place_on(clock, stored, batch, table)
+    def note_sender(self, ignored: Cause | None, jumps: tuple[Jump, ...], streak: Streak) -> None:
+        """Remember how the sender of paired samples behaves. The streak alone is not worth a commit."""
+        self.streak = streak
+        if (ignored, jumps) != (self.senders.ignored, self.senders.jumps):
+            self.changed, self.senders = True, self.senders.model_copy(update={"ignored": ignored, "jumps": jumps})
 
-    async def place_on(self, clock: Clock, stored: Rows, batch: Batch, table: bool) -> Placement:
-        """Find where a batch would go on another clock, with its rows."""
-        period, floor = self.identifier.config.sample_period, self.ledger.floor.slots
-        quick = len(batch) + len(stored) <= _INLINE_ROWS
-        return await compute(quick, lambda: place(clock, batch, period, stored, floor, table))
+    def keep_aside(self, samples: set_aside.SetAside, stamps: bool, step: float) -> None:
+        """Keep these samples in the place of those that were set aside before."""
+        self._new.parts[set_aside.PART] = samples.encode()
+        self.senders = self.senders.model_copy(update={"set_aside": samples.span(stamps, step)})
 
-    async def take(self, rows: Rows, clock: Clock, traced: bool = False) -> Trace | None:
-        """Update the identifier with rows that have been placed, and move on to the clock after them."""
-        trace = await self._advance(rows, self.ledger.clock.slots, traced)
-        if len(rows):
-            self.new.rows.append(rows)
-            self.ledger = self.ledger._replace(clock=clock)
-        return trace
-
-    async def _advance(self, rows: Rows, slots: int, traced: bool = False) -> Trace | None:
-        self.changed |= bool(len(rows))
-        quick = is_quick(self.identifier.config, len(rows) * (8 if rows.has_gaps else 1))
-        unseen = slots - self.identifier.samples  # a replay starts at the first retained row
-        events, trace = await compute(quick, lambda: advance(self.identifier, rows, slots, traced))
-        for event in events:
-            self._emit(**dict(event))
-            self.new.last_event_slots = unseen + event.sample
-        return trace
-
-    async def reset(self, config: Config, replay: bool) -> None:
+    def reset(self, config: Config, replay: bool) -> None:
         """Begin a new run, on an empty clock or on the retained samples."""
-        rows = await self.retained.everything() if replay else NO_ROWS
-        clock, empty = self.ledger.clock, Clock(seq_before_reset=self.ledger.clock.next_seq)
-        new_period = config.sample_period != self.identifier.config.sample_period
+        rows = self.all_rows() if replay else NO_ROWS
+        self.leave_loop()
+        clock, empty = self.clock, Clock(seq_before_reset=self.clock.next_seq)
+        new_period = config.sample_period != self.config.sample_period
         placement = None
         if not replay or (new_period and rows.all_stamped and clock.numbering is None):
             # Under another period, the same stamps may leave other gaps.
-            batch = Batch(rows.u, rows.y, rows.t)
-            placement = await asyncio.to_thread(place, empty, batch, config.sample_period, table=True)
+            placement = place(empty, Batch.of(rows.record, rows.t), config.sample_period, table=True)
 
-        await self._begin_run(config)
+        self._begin_run(config)
         if self.bound and (new_period or not replay):
-            waiting = self.bound.join.regridded() if replay else self.bound.join.emptied()
-            self.bound = bound.Bound(self.bound.binding, waiting, series=self.bound.series if replay else [None, None])
+            self.bound = self.bound.after_reset(replay)
         if placement is not None:
-            self.new.mode, self.ledger = "clear", Ledger(empty, events=self.ledger.events)
-            if self.senders.shelf:
-                self.new.parts[strays.PART] = b""
+            self._new.mode, self._tail, self.clock = "clear", (), empty
+            self._progress = Progress(events=self._progress.events, measured_at=now())
+            if self.senders.set_aside:
+                self._new.parts[set_aside.PART] = b""
             self.senders, self.streak = Senders(), Streak()
-            await self.take(placement.rows, placement.clock)
+            self.take(placement.rows, placement.clock)
             return
-        self.new.mode = "restart"
-        self.senders = self.senders.model_copy(
-            update={"jumps": tuple(each for each in self.senders.jumps if each.slots)}
-        )
+        self._new.mode = "restart"
+        self.note_sender(self.senders.ignored, tuple(each for each in self.senders.jumps if each.slots), self.streak)
         if new_period and clock.stamping:
-            self.ledger = self.ledger._replace(clock=clock._replace(stamping=clock.stamping._replace(phase=None)))
+            self.clock = clock._replace(stamping=clock.stamping._replace(phase=None))
         if len(rows):
-            await self._advance(rows, int(rows.slot[0]))
+            self._advance(rows, int(rows.slot[0]))
 
-    async def _begin_run(self, config: Config) -> None:
-        self.changed = self.new.must_save = True
-        self.identifier = await asyncio.to_thread(Identifier, config, run=self.identifier.run + 1)
+    def _begin_run(self, config: Config) -> None:
+        self.changed = self._new.must_save = True
+        self.config, self.identifier = config, Identifier(config, run=self.identifier.run + 1)
         self._emit(type="reset", run=self.identifier.run, sample=0, estimate=None)
 
-    async def go_back(self, jump: Jump, kept: Rows) -> None:
+    def go_back(self, jump: Jump, kept: Rows) -> None:
         """Undo a jump and all after it. `kept` are the retained rows before it, which are stored anew.
 
         Where the state before the jump can't be had, or an event has been announced since, a new run reads them again.
         """
-        config, floor = self.identifier.config, self.ledger.floor
-        earlier = await self._identifier_before(jump, kept)
-        if earlier is not None:
+        self.leave_loop()
+        if (earlier := self._identifier_before(jump, kept)) is not None:
             self.identifier = earlier
         else:
-            await self._begin_run(config)
+            self._begin_run(self.config)
             if len(kept):
-                await self._advance(kept, int(kept.slot[0]))
-        state = await asyncio.to_thread(self.identifier.to_bytes)
-        self.new.turning_point = Checkpoint(state, Position(jump.slots, jump.rows), floor)
-        self.changed, self.new.mode, self.new.rows = True, "clear", [kept] if len(kept) else []
-        clock = clock_before(jump, self.ledger.clock)
-        self.ledger = self.ledger._replace(clock=clock, rows=floor.rows, saved_rows=jump.rows, marks=())
+                self._advance(kept, int(kept.slot[0]))
+        new, jumps = self._new, self.senders.jumps
+        new.turning_point = Checkpoint(self.identifier.to_bytes(), Position(jump.slots, jump.rows), self.floor)
+        self.changed, new.mode, new.rows = True, "clear", [kept] if len(kept) else []
+        self.clock, self._tail = clock_before(jump, self.clock), ()
+        self._progress = self._progress._replace(rows=self.floor.rows, saved_rows=jump.rows, marks=())
+        self.note_sender(self.senders.ignored, jumps[: jumps.index(jump)], self.streak)
 
-    async def _identifier_before(self, jump: Jump, kept: Rows) -> Identifier | None:
+    def _identifier_before(self, jump: Jump, kept: Rows) -> Identifier | None:
         if not jump.slots:  # any event ends the doubt about a beginning
-            return await asyncio.to_thread(Identifier, self.identifier.config, run=self.identifier.run)
-        if self.ledger.saved_rows > jump.rows or self.new.last_event_slots > jump.slots:
+            return Identifier(self.config, run=self.identifier.run)
+        if self._progress.saved_rows > jump.rows or self._new.last_event_slots > jump.slots:
             return None
-        if turn := self.new.turning_point:
-            state, intact, covered = turn.state, True, turn.covered
+        if turn := self._new.turning_point:
+            identifier, covered = restore(turn.state, intact=True), turn.covered
         else:
-            loaded = await self._repository.load(self.session, b"", Position())
+            loaded: Loaded = self._stored(StoredCheckpoint())
             if not loaded.checkpoint:
                 return None
-            state, intact, covered = loaded.checkpoint, loaded.checkpoint_intact, loaded.covered
-
-        def catch_up() -> Identifier:
-            identifier = restore(state, intact)
-            advance(identifier, kept[kept.slot >= covered.slots], covered.slots)
-            return identifier
-
-        return await asyncio.to_thread(catch_up)
-
-    def _emit(self, **fields: Any) -> None:
-        self.ledger = self.ledger._replace(events=self.ledger.events + 1)
-        # The random half keeps a cursor from matching another event after a delete or a failover.
-        event_id = f"{self.ledger.events}-{secrets.randbits(48)}"
-        event = SessionEvent(id=event_id, session=self.session, time=now(), **fields)
-        self.events.append(event)
-        self.new.events.append((event_id, to_json(event)))
+            identifier, covered = restore(loaded.checkpoint, loaded.checkpoint_intact), loaded.covered
+        advance(identifier, kept[kept.slot >= covered.slots], covered.slots)
+        return identifier
 
     def make_up_for(self, samples: bool) -> None:
         """Store the whole state, because the store has lost the checkpoint, or the `samples` before this draft's."""
         part = "retained samples are" if samples else "checkpoint is"
         log.warning(f"a session's {part} missing; see the store's maxmemory-policy", extra={"session": self.session})
-        self.new.must_save = True
+        self._new.must_save = True
         if samples:
-            self.ledger = self.ledger._replace(floor=self.retained.end, marks=())
+            self._progress, self._tail = self._progress._replace(floor=self._base.progress.position, marks=()), ()
             self.senders = self.senders.model_copy(update={"jumps": ()})
 
-    async def finish(self, retain: int) -> Commit:
-        """Make the commit."""
-        quick = is_quick(self.identifier.config, 1) and self.new.row_count <= _INLINE_ROWS
-        return await compute(quick, lambda: self._finish(retain))
-
-    def _finish(self, retain: int) -> Commit:
-        new, senders, clock = self.new, self.senders, self.ledger.clock
-        self._committed, entries, checkpoint = lay_out(new, self.ledger, self.identifier, senders.jumps, retain)
-        warnings = [ignored_warning(self.session, senders.ignored, clock)] if senders.ignored else []
+    def commit(self, retain: int) -> Commit:
+        """Make the commit, for a store that keeps at least `retain` samples. It may be made again."""
+        new, senders, time = self._new, self.senders, now()
+        rows = end_to_end(new.rows)
+        if not self.is_off_loop and (len(rows.slot) > _INLINE_ROWS or not is_quick(self.config, 1)):
+            self.leave_loop()
+        y = rows.record.values[:, 1]
+        is_measured = len(y) > 0 and (y[-1] == y[-1] or not np.isnan(y).all())
+        before = self._progress._replace(
+            clock=self.clock, measured_at=time if is_measured else self._progress.measured_at
+        )
+        progress, checkpoint = checkpoint_for(new, before, self.identifier, senders.jumps, retain)
+        entries, replaced, tail = append(self._tail, rows, before.rows, closes=checkpoint is not None)
+        self._committed, self._committed_tail = progress, tail
+        warnings = [ignored_warning(self.session, senders.ignored, self.clock)] if senders.ignored else []
         if self.bound:
-            warnings += self.bound.warnings(self.session, self.identifier.config.sample_period)
-        if self.bound is not self._stored_bound:
+            warnings += self.bound.warnings(self.session, self.config.sample_period)
+        if self.bound is not self._base.bound:
             new.parts[bound.PART] = self.bound.encode() if self.bound else b""
         return Commit(
-            self._version,
-            LEDGER.dump_json(self._committed),
-            status_json(self.session, self.identifier, clock, warnings),
+            self._base.head.version,
+            PROGRESS.dump_json(progress),
+            status_json(self.session, self.identifier, progress, time, warnings),
             *(entries, new.events, checkpoint, new.mode),
-            has_samples=self.ledger.rows > self.ledger.floor.rows,
+            has_samples=before.rows > before.floor.rows,
             senders=senders.encode(),
             parts=new.parts,
+            replaced=replaced,
         )
 
-    def as_copy(self, head: Head, wary: int) -> Copy:
+    def as_copy(self, head: Head, contended: int = 0) -> Copy:
         """The session once this draft is committed, or has turned out to change nothing."""
-        return Copy(head, self._committed, self.identifier, wary, self.senders, self.streak, self.bound)
-
-
-async def compute(quick: bool, work: Callable[[], T]) -> T:
-    """Do some work on the event loop if it is quick, and otherwise in a thread."""
-    return work() if quick else await asyncio.to_thread(work)
+        progress, tail = self._committed, self._committed_tail
+        return Copy(head, progress, self.identifier, contended, self.senders, self.streak, self.bound, tail)

@@ -7,17 +7,16 @@ import numpy as np
 
 from lagwatch import Config
 from lagwatch.config import LONGEST_FILL
+from lagwatch.record import PAIR, Record
 
-from ..batch import MAX_SEQ
+from ..batch import MAX_SEQ, Ints
 from ..problems import Kind, Problem
 from ..signals.names import matches
-from ..timing.clock import Clock, Stamping
+from ..timing.clock import Clock
 from ..timing.join import NOTHING, Join, Joined, Rule, Series, Tally, TooManySamples
-from ..timing.phase import Phase
-from ..timing.rows import Rows
 from ..wire import Binding
 from .bound import LATE_REQUESTS, Bound
-from .draft import Draft, compute
+from .draft import Draft
 
 MOST_WAITING = 50_000
 """Readings that may wait in one session. All of them are written with each commit, at 16 bytes each."""
@@ -30,11 +29,11 @@ _INLINE_WORK = 500
 
 def bind(draft: Draft, binding: Binding) -> Binding:
     """Bind a session, and return the binding with its defaults filled in. Readings that wait are kept if they fit."""
-    config, old = draft.identifier.config, draft.bound
+    config, old = draft.config, draft.bound
     binding = binding.model_copy(update={"wait": _wait_for(binding, config, draft.session)})
     if old and old.binding == binding:
         return binding
-    stamping = draft.ledger.clock.stamping
+    stamping = draft.clock.stamping
     new = Bound(binding, Join(closed=stamping.last) if stamping else Join())
     if old:
         for index, (wanted, followed) in enumerate(zip(binding.names, old.series, strict=True)):
@@ -87,21 +86,24 @@ class Heard(NamedTuple):
     """It was sent a signal that it is not bound to."""
 
 
-async def take_readings(draft: Draft, signals: Mapping[str, Series]) -> Heard:
+def take_readings(draft: Draft, signals: Mapping[str, Series]) -> Heard:
     """Take the readings of the signals that a session follows, or raise a Problem and leave the draft as it was."""
     if (old := draft.bound) is None:
         return Heard({}, 0, True)
-    bound, rule = old.copy(), old.rule(draft.identifier.config.sample_period)
+    bound, rule = old.copy(), old.rule(draft.config.sample_period)
     is_misdirected = _choose_series(bound, signals)
     u, y = (signals.get(name, NOTHING) if name else NOTHING for name in bound.series)
     span = max([*u[0], *y[0]], default=0) - bound.join.frontier
     is_quick = len(u[0]) + len(y[0]) <= _INLINE_WORK and (span <= _INLINE_WORK * rule.period or not bound.join.y.t)
-    tallies, joined = await compute(is_quick, lambda: _join(draft.session, bound, u, y, rule))
+    if not is_quick:
+        draft.leave_loop()
+    tallies, joined = _join(draft.session, bound, u, y, rule)
     for index, tally in enumerate(tallies):
         if tally.accepted or tally.late:
             bound.late_requests[index] = 0 if tally.accepted else min(bound.late_requests[index] + 1, LATE_REQUESTS)
     if joined.slot:
-        await draft.take(*_on_clock(bound, joined, draft.ledger.clock, rule.period))
+        record = Record(PAIR, np.array(list(zip(joined.u, joined.y, strict=True))))
+        draft.take_stamped(_slots_of(bound, joined, draft.clock, rule.period), np.array(joined.t), record)
     is_new = any(tally.accepted or tally.late for tally in tallies)
     if is_new or joined.slot or (bound.series, bound.rivals) != (old.series, old.rivals):
         draft.rebind(bound)
@@ -139,7 +141,7 @@ def _join(session: str, bound: Bound, u: Series, y: Series, rule: Rule) -> tuple
     return tallies, joined
 
 
-def _on_clock(bound: Bound, joined: Joined, clock: Clock, period: float) -> tuple[Rows, Clock]:
+def _slots_of(bound: Bound, joined: Joined, clock: Clock, period: float) -> Ints:
     """Give the grid's samples their slots on the session's clock."""
     before = clock.stamping
     if bound.offset is None or bound.offset + joined.slot[0] < clock.slots:
@@ -150,7 +152,4 @@ def _on_clock(bound: Bound, joined: Joined, clock: Clock, period: float) -> tupl
     end = bound.offset + joined.slot[-1] + 1
     if end > MAX_SEQ:
         raise Problem(Kind.INVALID_SAMPLES, "a stamp lies over 2^53 sample periods after the first; reset the session")
-    slots = np.array([slot + bound.offset for slot in joined.slot], np.int64)
-    rows = Rows(slots, np.array(joined.u), np.array(joined.y), np.array(joined.t))
-    stamping = Stamping(before.first if before else joined.t[0], joined.t[-1], end, Phase())
-    return rows, Clock(end, clock.numbering, stamping, clock.seq_before_reset)
+    return np.array(joined.slot, np.int64) + bound.offset

@@ -4,6 +4,7 @@ import asyncio
 import logging
 import time
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any
 
 from pydantic import ValidationError
@@ -20,15 +21,16 @@ from ..store.address import Address
 from ..store.link import Link
 from ..store.repository import Head, Repository
 from ..timing.rows import Rows
+from .batches import take_batch
 from .cache import Cache
 from .commits import first_commit
 from .draft import Draft
+from .driver import Driver
+from .export import to_csv
 from .feeds import Feeds, StoredEvent, events_after
 from .joining import check_bindable
-from .retained import to_csv
 from .signals import Signals
-from .state import Copy, Ledger
-from .writer import Writer
+from .state import Copy
 
 log = logging.getLogger("lagwatch.sessions")
 
@@ -89,8 +91,8 @@ class Sessions:
             self._link, self.repository, max_subscribers=settings.max_subscribers, retain_events=settings.retain_events
         )
         self._cache = Cache(int(_CACHE_FILL * settings.cache_bytes))
-        self._writer = Writer(self.repository, self._cache, settings.retain_samples)
-        self.signals = Signals(self._link, self._writer, settings.max_signals)
+        self._driver = Driver(self.repository, self._cache, settings.retain_samples)
+        self.signals = Signals(self._link, self._driver, settings.max_signals)
         self._models = asyncio.Semaphore(_MODELS_AT_ONCE)
 
     async def create(self, session: str, config: Config) -> tuple[bool, Head]:
@@ -102,10 +104,10 @@ class Sessions:
                     await self.repository.confirm(session, head.version)
                 return False, head
             identifier = await asyncio.to_thread(Identifier, config)
-            commit = await asyncio.to_thread(first_commit, session, identifier)
+            commit, progress = await asyncio.to_thread(first_commit, session, identifier)
             if version := await self.repository.create(session, commit):
                 head = Head(version, commit.status)
-                self._cache.put(session, Copy(head, Ledger(), identifier))
+                self._cache.put(session, Copy(head, progress, identifier))
                 log.info("created", extra={"session": session})
                 return True, head
         raise damaged("head")  # its key exists, but holds none of a head's fields
@@ -144,7 +146,8 @@ class Sessions:
         notes: Sequence[str] | None = None,
     ) -> bytes:
         """Take a batch, whole or not at all, and reply once it is stored."""
-        taken, head = await self._writer.ingest(session, batch, table, traced)
+        step = partial(take_batch, batch=batch, table=table, traced=traced)
+        taken, head = await self._driver.run(session, step, len(batch.y))
         metrics.ACCEPTED.inc(taken.accepted)
         if taken.duplicates or taken.late:
             metrics.DUPLICATES.inc(taken.duplicates)
@@ -164,13 +167,13 @@ class Sessions:
     async def reset(self, session: str, changes: dict[str, Any], replay: bool) -> Head:
         """Begin a new run, with some settings changed."""
 
-        async def step(draft: Draft) -> None:
-            config = parse_config(draft.identifier.config.model_dump() | changes)
+        def step(draft: Draft) -> None:
+            config = parse_config(draft.config.model_dump() | changes)
             if draft.bound:
                 check_bindable(config, draft.bound.binding, session)
-            await draft.reset(config, replay)
+            draft.reset(config, replay)
 
-        return (await self._writer.run(session, step))[1]
+        return (await self._driver.run(session, step))[1]
 
     async def model(self, session: str) -> bytes:
         """Compute the model, on a copy, so that samples keep flowing meanwhile."""
@@ -195,39 +198,41 @@ class Sessions:
             return await asyncio.to_thread(lambda: to_json(identifier.spectrum()))
 
     async def _copy_of(self, session: str) -> Identifier:
-        async def step(draft: Draft) -> Identifier:
+        def step(draft: Draft) -> Identifier:
             return draft.identifier.copy()
 
-        return await self._writer.read(session, step)
+        return await self._driver.read(session, step)
 
     async def process(self, session: str, first: int, last: int, u_before: float | None) -> ProcessPlot:
         """Fit the process model to the retained samples whose numbers lie from `first` to `last`."""
 
-        async def step(draft: Draft) -> tuple[Config, Rows, int]:
-            uncounted = draft.ledger.clock.slots - draft.identifier.samples  # a replay counts from its first row
-            return draft.identifier.config, await draft.retained.everything(), uncounted
+        def step(draft: Draft) -> tuple[Config, Rows, int]:
+            uncounted = draft.clock.slots - draft.identifier.samples  # a replay counts from its first row
+            return draft.config, draft.all_rows(), uncounted
 
-        config, rows, uncounted = await self._writer.read(session, step)
+        config, rows, uncounted = await self._driver.read(session, step)
         numbers = rows.slot + 1 - uncounted
         wanted = (first <= numbers) & (numbers <= last)
         async with self._models:
-            return await asyncio.to_thread(plot_of, config, numbers[wanted], rows.u[wanted], rows.y[wanted], u_before)
+            return await asyncio.to_thread(
+                plot_of, config, numbers[wanted], rows.record.u[wanted], rows.record.y[wanted], u_before
+            )
 
     async def history(self, session: str) -> bytes:
         """Return the estimates over the run."""
 
-        async def step(draft: Draft) -> bytes:
+        def step(draft: Draft) -> bytes:
             return to_json(draft.identifier.history())
 
-        return await self._writer.read(session, step)
+        return await self._driver.read(session, step)
 
     async def export(self, session: str) -> Iterator[bytes]:
         """Return the retained samples as pieces of CSV."""
 
-        async def step(draft: Draft) -> Iterator[bytes]:
-            return to_csv(await draft.retained.everything(), draft.ledger.clock)
+        def step(draft: Draft) -> Iterator[bytes]:
+            return to_csv(draft.all_rows(), draft.clock)
 
-        return await self._writer.read(session, step)
+        return await self._driver.read(session, step)
 
     async def events(self, session: str, after: str | None) -> bytes:
         """Return the retained events after a cursor."""
@@ -239,8 +244,8 @@ class Sessions:
 
     async def stop_writing(self, work_seconds: float, commit_seconds: float) -> None:
         """Let the work in hand run for a while. Then refuse it, and only wait for commits that are on their way."""
-        await self._writer.finish(work_seconds)
-        await self._writer.stop(commit_seconds)
+        await self._driver.finish(work_seconds)
+        await self._driver.stop(commit_seconds)
 
     async def close(self) -> None:
         """Hang up on the store."""

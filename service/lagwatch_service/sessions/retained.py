@@ -1,40 +1,47 @@
-"""Find rows among a session's retained samples, and write them as CSV."""
+"""Read from the store what a step needs."""
 
 import asyncio
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import numpy as np
 
 from ..problems import damaged, missing
-from ..store.records import ENTRY_ROWS, Entry, Position, decode_rows, join
+from ..store.entries import ENTRY_ROWS, Entry, Position, decode_rows
 from ..store.repository import Repository
-from ..timing.clock import Clock, Overlap
-from ..timing.rows import Rows
-from .state import Ledger
+from ..timing.clock import Overlap
+from ..timing.rows import Rows, end_to_end
+from .needs import AllRows, HeadPart, Read, RowsAround
+from .state import Copy, Progress
 
 _MOST_ENTRIES = 512
 _PAGE_ROWS = 16 * ENTRY_ROWS
-_CSV_ROWS = 1024
+
+
+async def fetch(repository: Repository, session: str, copy: Copy, what: Read) -> object:
+    """Read something of a session, as it was at a copy's version."""
+    if isinstance(what, AllRows):
+        return await Retained(repository, session, copy.progress).everything()
+    if isinstance(what, RowsAround):
+        return await Retained(repository, session, copy.progress).around(what.stretch, what.period)
+    if isinstance(what, HeadPart):
+        return await repository.part(session, copy.head.version, what.name)
+    return await repository.load(session, b"", Position())
 
 
 class Retained:
     """The stored samples of a session at one version. After a trim or a reset, they may seem damaged."""
 
-    def __init__(self, repository: Repository, session: str, ledger: Ledger) -> None:
+    def __init__(self, repository: Repository, session: str, progress: Progress) -> None:
         self._repository = repository
         self._session = session
-        self._ledger = ledger
-
-    @property
-    def end(self) -> Position:
-        """The position after the last row."""
-        return self._ledger.position
+        self._progress = progress
 
     async def everything(self) -> Rows:
         """Return every retained row."""
-        rows = await self._read(0, lambda _: False)
-        if len(rows) != self._ledger.rows - self._ledger.floor.rows:
+        floor = self._progress.floor
+        rows = await self._read(floor.slots, lambda _: False, floor.rows)
+        if len(rows) != self._progress.rows - floor.rows:
             raise damaged("sample log") if len(rows) else missing("sample log")
         return rows
 
@@ -47,9 +54,9 @@ class Retained:
 
     async def _slot_before(self, stamp: float, period: float | None) -> int:
         """Step back from the end, by the period and then by ever more, to a row stamped before `stamp`."""
-        stamping, floor = self._ledger.clock.stamping, self._ledger.floor.slots
+        stamping, floor = self._progress.clock.stamping, self._progress.floor.slots
         if stamping is None:
-            return self._ledger.clock.slots
+            return self._progress.clock.slots
         period = period or (stamping.last - stamping.first) / stamping.slots or math.inf
         slot, margin = stamping.slots - int(min(max((stamping.last - stamp) / period, 0), stamping.slots)), 2
         while (slot := slot - margin) > floor:
@@ -59,11 +66,11 @@ class Retained:
             margin *= 4
         return floor
 
-    async def _read(self, slot: int, enough: Callable[[Rows], bool]) -> Rows:
+    async def _read(self, slot: int, enough: Callable[[Rows], bool], rows_before: int | None = None) -> Rows:
         """Read from the entry that holds a slot, in pages that grow while they stay small."""
         parts: list[Rows] = []
-        start, count, rows_before = Position(max(slot, 0) + 1), 4, None
-        while start.slots <= self._ledger.clock.slots:
+        start, count = Position(max(slot, 0) + 1), 4
+        while start.slots <= self._progress.clock.slots:
             entries = await self._repository.samples(self._session, start, count)
             if not entries:
                 break
@@ -73,28 +80,11 @@ class Retained:
             end = Position.parse(entries[-1][0])
             start, rows_before = Position(end.slots + 1), end.rows
             count = min(4 * count, _MOST_ENTRIES, max(_PAGE_ROWS * len(entries) // len(parts[-1]), 1))
-        rows = join(parts)
-        return rows[: int(np.searchsorted(rows.slot, self._ledger.clock.slots))]  # others may have written since
+        rows = end_to_end(parts)
+        return rows[: int(np.searchsorted(rows.slot, self._progress.clock.slots))]  # others may have written since
 
 
 async def _decode(entries: list[Entry], rows_before: int | None) -> Rows:
     if len(entries) <= 64:
         return decode_rows(entries, rows_before)
     return await asyncio.to_thread(decode_rows, entries, rows_before)
-
-
-def to_csv(rows: Rows, clock: Clock) -> Iterator[bytes]:
-    """Write rows so that the samples route takes them back bit for bit. A gap is a jump, and a null an empty cell."""
-    columns = {"u": rows.u, "y": rows.y}
-    if rows.all_stamped:
-        columns = {"t": rows.stamps} | columns
-    numbers = None
-    if not rows.all_stamped and (clock.numbering or rows.has_gaps):
-        numbers = rows.slot + (clock.numbering.offset if clock.numbering else 0)
-    yield (("" if numbers is None else "seq,") + ",".join(columns) + "\n").encode()
-    for start in range(0, len(rows), _CSV_ROWS):
-        part = slice(start, start + _CSV_ROWS)
-        cells = [map(repr, column[part].tolist()) for column in columns.values()]
-        if numbers is not None:
-            cells.insert(0, map(str, numbers[part].tolist()))
-        yield "".join([",".join(row) + "\n" for row in zip(*cells, strict=True)]).replace("nan", "").encode()

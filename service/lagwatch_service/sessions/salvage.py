@@ -9,7 +9,7 @@ from lagwatch import Config, Identifier
 
 from ..problems import missing
 from ..timing.rows import Rows
-from .feeding import advance
+from .advance import advance
 
 log = logging.getLogger("lagwatch.sessions")
 

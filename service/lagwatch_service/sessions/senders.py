@@ -2,9 +2,10 @@
 
 from typing import Literal, NamedTuple
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field
 
 from lagwatch import StatusWarning
+from lagwatch.record import PAIR
 
 from ..batch import Batch
 from ..timing.clock import Clock, Placement
@@ -21,13 +22,14 @@ _CAUSES = {
 }
 
 
-class Shelf(NamedTuple):
+class SetAsideSpan(NamedTuple):
     """Where the samples lie that were set aside after a jump. The samples themselves are read only when needed."""
 
     stamps: bool
     low: float
     high: float
     step: float
+    columns: tuple[str, ...] = PAIR
 
 
 class Senders(BaseModel):
@@ -38,11 +40,11 @@ class Senders(BaseModel):
     ignored: Cause | None = None
     """Why the latest requests brought nothing new, if that deserves a warning."""
     jumps: tuple[Jump, ...] = ()
-    shelf: Shelf | None = None
+    set_aside: SetAsideSpan | None = Field(None, alias="shelf")
 
     def encode(self) -> bytes:
         """Write it as JSON, or as nothing for a sender that has not slipped."""
-        return self.model_dump_json().encode() if self.ignored or self.jumps or self.shelf else b""
+        return self.model_dump_json(by_alias=True).encode() if self.ignored or self.jumps or self.set_aside else b""
 
 
 class Streak(NamedTuple):

@@ -4,18 +4,20 @@ import asyncio
 from contextlib import suppress
 from datetime import UTC, datetime
 from functools import partial
+from operator import itemgetter
 
 from .. import metrics
 from ..problems import Kind, Problem
 from ..signals.names import Matcher
 from ..signals.readings import Readings
+from ..store.directory import Directory, HeardSignals, names_in
 from ..store.link import Link
-from ..store.signals import Directory, HeardSignals, names_in
 from ..timing.join import Series, Tally
 from ..wire import Binding, ReadingsReply, Signal, SignalPage
 from .draft import Draft
+from .driver import Driver
 from .joining import Heard, bind, take_readings
-from .writer import Writer
+from .turn import Job
 
 _SETTLE_TRIES = 8
 
@@ -23,8 +25,8 @@ _SETTLE_TRIES = 8
 class Signals:
     """A worker's view of all signals and bindings."""
 
-    def __init__(self, link: Link, writer: Writer, max_signals: int) -> None:
-        self._writer = writer
+    def __init__(self, link: Link, driver: Driver, max_signals: int) -> None:
+        self._driver = driver
         self._directory = Directory(link)
         self._heard = HeardSignals(link, max_signals)
         self._most_remembered = 2 * max_signals
@@ -35,10 +37,10 @@ class Signals:
     async def bind(self, session: str, binding: Binding) -> Binding:
         """Bind a session. Once this returns, every worker sends it its signals' readings."""
 
-        async def step(draft: Draft) -> Binding:
+        def step(draft: Draft) -> Binding:
             return bind(draft, binding)
 
-        stored, _ = await self._writer.run(session, step)
+        stored, _ = await self._driver.run(session, step)
         await self._settle(session, anew=True)
         return stored
 
@@ -53,11 +55,11 @@ class Signals:
     async def unbind(self, session: str) -> None:
         """Let a session take paired samples again. Readings that wait are dropped."""
 
-        async def step(draft: Draft) -> None:
+        def step(draft: Draft) -> None:
             if draft.bound:
                 draft.rebind(None)
 
-        await self._writer.run(session, step)
+        await self._driver.run(session, step)
         await self.tidy(session)
 
     async def tidy(self, session: str) -> None:
@@ -66,10 +68,10 @@ class Signals:
             await self._settle(session, anew=False)
 
     async def _binding(self, session: str) -> Binding | None:
-        async def step(draft: Draft) -> Binding | None:
+        def step(draft: Draft) -> Binding | None:
             return draft.bound.binding if draft.bound else None
 
-        return await self._writer.read(session, step)
+        return await self._driver.read(session, step)
 
     async def _settle(self, session: str, anew: bool) -> None:
         """Write the entry `anew` after a bind: that keeps anyone who saw the session unbound from removing it."""
@@ -97,20 +99,24 @@ class Signals:
         for name, series in readings.signals.items():
             for session in self._listeners_of(name):
                 shares.setdefault(session, {})[name] = series
-        work = [
-            self._writer.share(session, partial(take_readings, signals=share), sum(len(t) for t, _ in share.values()))
-            for session, share in shares.items()
-        ]
-        *outcomes, _ = await asyncio.gather(*work, self._heard.note(readings.signals), return_exceptions=True)
-        heard, failures, stale = [], {}, []
-        for session, outcome in zip(shares, outcomes, strict=True):
+        jobs = []
+        for session, share in shares.items():
+            count = sum(map(len, map(itemgetter(0), share.values())))
+            jobs.append(Job(session, partial(take_readings, signals=share), count))
+        done = self._driver.run_all(jobs)
+        with suppress(Problem):
+            await self._heard.note(readings.signals)
+        await done
+        heard, failures, stale = [], dict[str, BaseException](), []
+        for job in jobs:
+            session, outcome = job.session, job.outcome
             if isinstance(outcome, Problem) and outcome.kind is Kind.SESSION_NOT_FOUND:
                 stale.append(session)
             elif isinstance(outcome, BaseException):
                 failures[session] = outcome
-            elif outcome is not None:
-                heard.append(outcome[0])
-                stale += [session] * outcome[0].is_misdirected
+            else:
+                heard.append(outcome)
+                stale += [session] * outcome.is_misdirected
         metrics.ACCEPTED.inc(sum(each.samples for each in heard))
         if stale:
             await asyncio.gather(*map(self.tidy, stale))

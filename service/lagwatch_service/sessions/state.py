@@ -5,21 +5,23 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from pydantic import TypeAdapter
+from pydantic_core import from_json
 
 from lagwatch import Identifier, NewerStateError, StateError
 
 from .. import metrics
 from ..problems import Kind, Problem, damaged, missing, newer
-from ..store.records import Position, decode_rows
+from ..store.entries import Position, decode_rows
+from ..store.merging import Tail, tail_of
 from ..store.repository import Head, Loaded, Repository
 from ..timing.clock import Clock
+from .advance import advance, is_quick
 from .bound import Bound
-from .feeding import advance, is_quick
 from .salvage import salvage
 from .senders import Senders, Streak
 
 
-class Ledger(NamedTuple):
+class Progress(NamedTuple):
     """What a session's head says about its clock and its streams."""
 
     clock: Clock = Clock()
@@ -32,7 +34,9 @@ class Ledger(NamedTuple):
     floor: Position = Position()
     """Where the retained samples begin."""
     marks: tuple[Position, ...] = ()
-    """Ends of entries, spread over the retained samples, at which the stream can be trimmed."""
+    """Points, spread over the retained samples, at which the stream can be trimmed."""
+    measured_at: str = ""
+    """When a value of y was last stored, or the session was created or reset."""
 
     @property
     def position(self) -> Position:
@@ -40,7 +44,7 @@ class Ledger(NamedTuple):
         return Position(self.clock.slots, self.rows)
 
 
-LEDGER = TypeAdapter(Ledger)
+PROGRESS = TypeAdapter(Progress)
 
 
 @dataclass(slots=True)
@@ -48,19 +52,20 @@ class Copy:
     """A session at one version."""
 
     head: Head
-    ledger: Ledger
+    progress: Progress
     identifier: Identifier
-    wary: int = 0
+    contended: int = 0
     """For this many more writes, expect that another worker has written first."""
     senders: Senders = field(default_factory=Senders)
     streak: Streak = field(default_factory=Streak)
     bound: Bound | None = None
+    tail: Tail = ()
 
 
 async def synchronize(repository: Repository, session: str, copy: Copy | None) -> Copy:
     """Return the session as the store has it. `copy` saves work, and must not be used again."""
     if copy is not None:
-        loaded = await repository.load(session, copy.head.version, copy.ledger.position)
+        loaded = await repository.load(session, copy.head.version, copy.progress.position)
         if loaded.head.version == copy.head.version:
             return copy
         try:
@@ -74,30 +79,33 @@ async def synchronize(repository: Repository, session: str, copy: Copy | None) -
 
 
 def _rows_in(loaded: Loaded, copy: Copy) -> int:
-    return Position.parse(loaded.entries[-1][0]).rows - copy.ledger.rows if loaded.entries else 0
+    return Position.parse(loaded.entries[-1][0]).rows - copy.progress.rows if loaded.entries else 0
 
 
 def _rebuild(loaded: Loaded, copy: Copy | None) -> Copy:
     try:
-        ledger = LEDGER.validate_json(loaded.ledger)
+        progress = PROGRESS.validate_json(loaded.progress)
         senders = Senders.model_validate_json(loaded.senders) if loaded.senders else Senders()
         bound = Bound.decode(loaded.signals) if loaded.signals else None
     except ValueError:
         raise damaged("head") from None
+    if not progress.measured_at:  # format 1 has none
+        progress = progress._replace(measured_at=from_json(loaded.head.status)["updated_at"])
     if loaded.checkpoint == b"":
-        identifier = salvage(loaded.head.status, decode_rows(loaded.entries), ledger.clock.slots)
-        return Copy(loaded.head, ledger, identifier, senders=senders, bound=bound)
+        identifier = salvage(loaded.head.status, decode_rows(loaded.entries), progress.clock.slots)
+        return Copy(loaded.head, progress, identifier, senders=senders, bound=bound)
     if loaded.checkpoint is not None:
         identifier, start = restore(loaded.checkpoint, loaded.checkpoint_intact), loaded.covered
     elif copy is not None:
-        identifier, start = copy.identifier, copy.ledger.position
+        identifier, start = copy.identifier, copy.progress.position
     else:
         raise damaged("head")
     rows = decode_rows(loaded.entries, start.rows)
-    if start.rows + len(rows) != ledger.rows:
+    if start.rows + len(rows) != progress.rows:
         raise damaged("sample log") if len(rows) else missing("sample log")
     advance(identifier, rows, start.slots)
-    return Copy(loaded.head, ledger, identifier, senders=senders, bound=bound)
+    tail = tail_of([*copy.tail, *loaded.entries] if copy and loaded.checkpoint is None else loaded.entries)
+    return Copy(loaded.head, progress, identifier, senders=senders, bound=bound, tail=tail)
 
 
 def restore(checkpoint: bytes, intact: bool) -> Identifier:

@@ -36,6 +36,10 @@ class Cluster:
             self._servers[place] = self._connect(place)
         return self._servers[place]
 
+    def known_owner(self, key: str) -> Server | None:
+        """The primary that holds a key, if the map at hand has one."""
+        return self._owners[key_slot(key.encode())]
+
     async def owner(self, key: str) -> Server:
         """The primary that holds a key."""
         slot = key_slot(key.encode())

@@ -22,6 +22,8 @@ from .transports import Command, Sentinelled, Server
 FAILURES = (redis.RedisError, OSError)
 """What a store that is down, slow or unwilling raises. OSError includes TimeoutError."""
 
+_Try = tuple[Server, "asyncio.Future[Any]"]
+
 _TRIES = 4
 _DETOURS = 8  # a cluster sends a command elsewhere once or twice, unless its nodes disagree
 _MIGRATION_SECONDS = 0.05
@@ -58,19 +60,63 @@ class Link:
         """Return a command's raw reply, or raise a Problem. A command with no key needs a server to run `at`."""
         return (await self.call_counting(command, script, patient, at))[0]
 
+    async def call_all(
+        self, commands: Sequence[Command], script: Script | None = None, patient: bool = False
+    ) -> list[tuple[Any, int] | Problem]:
+        """Send commands together, and return for each what `call_counting` would return or raise."""
+        replicated, key_at = bool(script and script.replicated), 3 if script else 1
+        fits = not (script and script.writes and self._disk) or self._disk.has_room(sum(map(_size, commands)))
+        tries: list[_Try | None] = []
+        for command in commands:
+            server = self._cluster.known_owner(str(command[key_at])) if self._cluster else self._single
+            tries.append((server, server.send(command, replicated)) if fits and server else None)
+        outcomes: list[Any] = [None] * len(commands)
+        unanswered, answered_by = [], set()
+        try:
+            for index, sent in enumerate(tries):
+                try:
+                    if sent:
+                        outcomes[index] = await sent[1], 0
+                        answered_by.add(sent[0].name)
+                        continue
+                except FAILURES:
+                    pass
+                unanswered.append(index)
+        except asyncio.CancelledError:
+            for sent in filter(None, tries):
+                if not (sent[1].cancel() or sent[1].cancelled()):
+                    sent[1].exception()  # or asyncio would log it
+            raise
+        for name in answered_by:
+            self._log.succeeded(name, wrote=replicated)
+        if unanswered:
+            again = (self.call_counting(commands[at], script, patient, first=tries[at]) for at in unanswered)
+            for index, outcome in zip(unanswered, await asyncio.gather(*again, return_exceptions=True), strict=True):
+                outcomes[index] = outcome
+        return outcomes
+
     async def call_counting(
-        self, command: Command, script: Script | None, patient: bool, at: Server | None = None
+        self,
+        command: Command,
+        script: Script | None,
+        patient: bool,
+        at: Server | None = None,
+        first: _Try | None = None,
     ) -> tuple[Any, int]:
         """Return the reply, and how many earlier tries were lost and may have run.
 
-        A broken connection is tried again at once. A timeout is, once, if the caller is `patient`.
+        A broken connection is tried again at once. A timeout is, once, if the caller is `patient`. The `first` try
+        may have been made already.
         """
-        if script and script.writes and self._disk and not self._disk.has_room(_size(command)):
+        if not first and script and script.writes and self._disk and not self._disk.has_room(_size(command)):
             raise self._problem(self._single, DISK_FULL)
         lost, detours, sent_to, replicated = 0, 0, None, bool(script and script.replicated)
         while True:
             server = sent_to or at or self._single
             try:
+                if first:
+                    (server, tried), first = first, None
+                    return await tried, 0
                 if self._cluster and not (sent_to or at):
                     server = await self._cluster.owner(str(command[3 if script else 1]))
                     if self.address.kind == "cluster":

@@ -10,11 +10,12 @@ from typing import Any, Literal, NamedTuple
 
 from ..problems import Kind, Problem, damaged, missing, newer, no_session
 from . import keys, scripts
+from .entries import Entry, Position, seal, unseal
 from .faults import SILENCE, StoreProblem
 from .health import Health
 from .index import Index
 from .link import Link
-from .records import Entry, Position, seal, unseal
+from .transports import Command
 
 log = logging.getLogger("lagwatch.store")
 
@@ -32,7 +33,7 @@ class Loaded(NamedTuple):
     """What a worker lacks of a session."""
 
     head: Head
-    ledger: bytes
+    progress: bytes
     checkpoint: bytes | None
     """None where the worker's own copy can be brought up to date by `entries`. Empty if it is missing from the store;
     `entries` are then all that are retained."""
@@ -70,9 +71,9 @@ class Commit:
 
     expected: bytes
     """The version that it builds on; empty to create the session."""
-    ledger: bytes
+    progress: bytes
     status: bytes
-    entries: Sequence[tuple[Position, bytes]] = ()
+    entries: Sequence[Entry] = ()
     events: Sequence[tuple[str, bytes]] = ()
     checkpoint: Checkpoint | None = None
     mode: Literal["append", "restart", "clear"] = "append"
@@ -82,6 +83,8 @@ class Commit:
     senders: bytes = b""
     parts: Mapping[str, bytes] = field(default_factory=dict)
     """Fields of the head that are written only when they change."""
+    replaced: Sequence[Entry] = ()
+    """Stored entries whose rows `entries` repeat."""
 
 
 class PartMissing(Exception):
@@ -146,10 +149,10 @@ class Repository:
         except ValueError:
             raise damaged("head") from None
         intact = checkpoint is None or _digest(checkpoint) == fields[4]
-        ledger, senders = unseal(fields[3], "head"), (fields[6] or b"")[:-8]
-        is_current = seal(senders, ledger) == fields[6]
+        progress, senders = unseal(fields[3], "head"), (fields[6] or b"")[:-8]
+        is_current = seal(senders, progress) == fields[6]
         signals = unseal(fields[7], "head", b"signals") if fields[7] else b""
-        return Loaded(head, ledger, checkpoint, intact, covered, entries, senders if is_current else b"", signals)
+        return Loaded(head, progress, checkpoint, intact, covered, entries, senders if is_current else b"", signals)
 
     async def part(self, session: str, version: bytes, name: str) -> bytes:
         """Return one of the `parts` of a version. After a later write, it seems damaged."""
@@ -174,28 +177,47 @@ class Repository:
         Raises:
             PartMissing: if the write would leave a session that no other worker can read.
         """
-        version = secrets.token_hex(8).encode()
-        args: list[bytes | str | int] = [commit.expected, version, seal(commit.ledger)]
-        args += commit.senders and seal(commit.senders, commit.ledger), seal(commit.status)
+        (outcome,) = await self.commit_all([(session, commit)])
+        if isinstance(outcome, Exception):
+            raise outcome
+        return outcome
+
+    async def commit_all(self, commits: Sequence[tuple[str, Commit]]) -> list[bytes | Exception | None]:
+        """Send the commits of several sessions together. Return for each what `commit` would return or raise."""
+        versions, commands, outcomes = [], [], list[bytes | Exception | None]()
+        for session, commit in commits:
+            versions.append(secrets.token_hex(8).encode())
+            commands.append(self._command(session, commit, versions[-1]))
+        for version, reply in zip(versions, await self._link.call_all(commands, scripts.COMMIT, True), strict=True):
+            if isinstance(reply, Exception):
+                outcomes.append(reply)
+            elif reply[0] == b"unrelated" and reply[1]:
+                # So much has happened since the lost try that the head doesn't tell if it ran.
+                outcomes.append(StoreProblem(SILENCE))
+            elif reply[0] in (b"no samples", b"no checkpoint"):
+                outcomes.append(PartMissing(samples=reply[0] == b"no samples"))
+            else:
+                outcomes.append(version if reply[0] == b"done" else None)
+        return outcomes
+
+    def _command(self, session: str, commit: Commit, version: bytes) -> Command:
+        args: list[bytes | str | int] = [commit.expected, version, seal(commit.progress)]
+        args += commit.senders and seal(commit.senders, commit.progress), seal(commit.status)
         args += keys.channel(session), self._ttl_ms, commit.mode, int(commit.has_samples)
         if saved := commit.checkpoint:
             args += saved.state, _digest(saved.state), saved.covered.id, Position(saved.trim.slots + 1).id
         else:
             args += b"", b"", b"", b""
-        args += self._retain_events, len(commit.parts), len(commit.entries)
+        args += self._retain_events, len(commit.parts), len(commit.entries), len(commit.replaced)
+        for entry_id, _ in commit.replaced:
+            args.append(entry_id)
         for name, data in commit.parts.items():
             args += name, seal(data, name.encode())
-        for end, data in commit.entries:
-            args += end.id, data
+        for entry_id, (columns, data) in commit.entries:
+            args += entry_id, columns, data
         for event_id, data in commit.events:
             args += event_id, seal(data, event_id.encode())
-        command = ("EVALSHA", scripts.COMMIT.sha, 4, *keys.of(session), *args)
-        outcome, lost = await self._link.call_counting(command, scripts.COMMIT, patient=True)
-        if outcome == b"unrelated" and lost:
-            raise StoreProblem(SILENCE)  # so much has happened since the lost try that the head doesn't tell if it ran
-        if outcome in (b"no samples", b"no checkpoint"):
-            raise PartMissing(samples=outcome == b"no samples")
-        return version if outcome == b"done" else None
+        return ("EVALSHA", scripts.COMMIT.sha, 4, *keys.of(session), *args)
 
     async def create(self, session: str, commit: Commit) -> bytes | None:
         """Like `commit`, for a new session.
@@ -257,7 +279,7 @@ def _digest(state: bytes) -> bytes:
 def _checked_head(fields: list[bytes | None]) -> Head:
     """Check the format, the version and the status, with which every read of a head begins."""
     number, version, status = fields[:3]
-    if number != scripts.FORMAT:
+    if number not in scripts.READABLE:
         is_newer = number and number[:9].isdigit() and int(number[:9]) > int(scripts.FORMAT)
         raise newer() if is_newer else damaged("head")
     if not (version and version.isalnum()):

@@ -9,7 +9,7 @@ A head's fields:
     version  a random token, new with each write
     recent   the last 32 versions since the last reset, newest first
     birth    the first version, which tells a session from an earlier one with its id
-    ledger   the sample clock and the counts
+    ledger   the session's progress: the sample clock and the counts
     senders  what is known of the sender's slips; often empty. Its checksum ties it to one ledger
     strays   samples that were set aside after a wild number; often absent
     signals  the binding, and the readings that wait; absent or empty unless the session is bound
@@ -20,7 +20,11 @@ A head's fields:
 
 import hashlib
 
-FORMAT = b"1"
+FORMAT = b"2"
+READABLE = (b"1", FORMAT)
+"""A session in an earlier format is read as it is, and its next write raises the number."""
+
+_FORMATS = f"local FORMAT = '{FORMAT.decode()}' local function readable(it) return it == FORMAT or it == '1' end"
 
 
 class Script:
@@ -31,7 +35,7 @@ class Script:
     """
 
     def __init__(self, flags: str, body: str, *, replicated: bool = False) -> None:
-        self.text = f"#!lua{f' flags={flags}' if flags else ''}\nlocal FORMAT = '{FORMAT.decode()}'\n{body}"
+        self.text = f"#!lua{f' flags={flags}' if flags else ''}\n{_FORMATS}\n{body}"
         self.sha = hashlib.sha1(self.text.encode(), usedforsecurity=False).hexdigest()
         self.writes = flags != "no-writes"
         self.replicated = replicated
@@ -45,14 +49,15 @@ COMMIT = Script(
     """
 local head, checkpoint, samples, events = unpack(KEYS)
 local expected, version, ledger, senders, status, channel, ttl, mode, has_samples = unpack(ARGV, 1, 9)
-local state, digest, covered, oldest, keep, parts, count = unpack(ARGV, 10, 16)
-local first_entry = 17 + 2 * tonumber(parts)
+local state, digest, covered, oldest, keep, parts, count, merged = unpack(ARGV, 10, 17)
+local first_part = 18 + tonumber(merged)
+local first_entry = first_part + 2 * tonumber(parts)
 local found = redis.call('HMGET', head, 'format', 'version', 'recent', 'digest')
 local recent = found[3] or ''
 if string.find(recent, version, 1, true) then TOUCH return 'done' end
 if expected == '' then
     if redis.call('EXISTS', head) == 1 then return 'stale' end
-elseif found[1] ~= FORMAT or found[2] ~= expected then
+elseif not readable(found[1]) or found[2] ~= expected then
     return string.find(recent, expected, 1, true) and 'stale' or 'unrelated'
 elseif redis.call('XLEN', samples) == 0 and has_samples == '1' then  -- XLEN fails if the key holds something else
     return 'no samples'
@@ -62,7 +67,7 @@ else
     local saved = redis.call('GET', checkpoint)
     if saved and redis.sha1hex(saved) ~= found[4] then return 'stale' end
 end
-local first_event = first_entry + 2 * tonumber(count)
+local first_event = first_entry + 3 * tonumber(count)
 if expected ~= '' and first_event < #ARGV then
     local last = redis.call('XREVRANGE', events, '+', '-', 'COUNT', 1)[1]
     if last and tonumber(string.match(last[1], '^%d+')) >= tonumber(string.match(ARGV[first_event], '^%d+')) then
@@ -74,12 +79,15 @@ local writes = {}
 local function plan(...) writes[#writes + 1] = {...} end
 if expected == '' then
     plan('DEL', samples, events)
-    plan('HSET', head, 'format', FORMAT, 'birth', version)
+    plan('HSET', head, 'birth', version)
 end
 if mode == 'clear' then plan('DEL', samples) end
 if mode ~= 'append' then recent = '' end
-for i = 17, first_entry - 1, 2 do plan('HSET', head, ARGV[i], ARGV[i + 1]) end
-for i = first_entry, first_event - 1, 2 do plan('XADD', samples, ARGV[i], 'r', ARGV[i + 1]) end
+-- Readers pass over repeated rows, so a user who may not delete entries only loses the room.
+if first_part > 18 and redis.acl_check_cmd('XDEL', samples, '0') then
+    plan('XDEL', samples, unpack(ARGV, 18, first_part - 1))
+end
+for i = first_entry, first_event - 1, 3 do plan('XADD', samples, ARGV[i], ARGV[i + 1], ARGV[i + 2]) end
 for i = first_event, #ARGV, 2 do plan('XADD', events, 'MAXLEN', keep, ARGV[i], 'e', ARGV[i + 1]) end
 if state ~= '' then
     plan('SET', checkpoint, state)
@@ -87,7 +95,9 @@ if state ~= '' then
     plan('XTRIM', samples, 'MINID', oldest)
 end
 recent = version .. string.sub(recent, 1, 31 * #version)
-plan('HSET', head, 'version', version, 'recent', recent, 'ledger', ledger, 'senders', senders, 'status', status)
+plan(
+    'HSET', head, 'format', FORMAT, 'version', version, 'recent', recent, 'ledger', ledger, 'senders', senders,
+    'status', status, unpack(ARGV, first_part, first_entry - 1))
 if ttl ~= '0' then
     for _, key in ipairs(KEYS) do plan('PEXPIRE', key, ttl) end
 end
@@ -120,7 +130,9 @@ local known, position = ARGV[1], ARGV[2]
 local head = redis.call(
     'HMGET', KEYS[1], 'format', 'version', 'status', 'ledger', 'digest', 'covered', 'senders', 'signals', 'recent')
 local recent, covered = table.remove(head), head[6] or ''
-if head[1] ~= FORMAT or head[2] == known or not string.match(covered, '^%d+%-%d+$') then return {head, false, {}} end
+if not readable(head[1]) or head[2] == known or not string.match(covered, '^%d+%-%d+$') then
+    return {head, false, {}}
+end
 local behind = string.match(covered, '%d+$') - string.match(position, '%d+$')
 if known ~= '' and behind < 1024 and string.find(recent or '', known, 1, true) then
     return {head, false, redis.call('XRANGE', KEYS[3], '(' .. position, '+')}
@@ -134,7 +146,7 @@ WATCH = Script(
     "no-writes",
     """
 local head = redis.call('HMGET', KEYS[1], 'format', 'version', 'status', 'birth')
-if head[1] ~= FORMAT then return {head, 0, {}} end
+if not readable(head[1]) then return {head, 0, {}} end
 local last = ARGV[1]
 local follows = last ~= '' and #redis.call('XRANGE', KEYS[4], last, last) == 1
 return {head, follows and 1 or 0, redis.call('XRANGE', KEYS[4], follows and '(' .. last or '-', '+')}

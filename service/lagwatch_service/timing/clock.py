@@ -9,7 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..batch import MAX_SEQ, Batch, Flags, Floats, Ints
+from lagwatch.record import Record
+
+from ..batch import MAX_SEQ, Batch, Floats, Ints
 from ..problems import Kind, Problem
 from .phase import OffGrid, Phase, follow
 from .repeats import repeats, row_keys
@@ -115,18 +117,18 @@ def place(
     if batch.t is not None:
         return _by_stamp(clock, batch, batch.t, period, stored, floor > 0, table)
     end = clock.slots + len(batch)
-    return Placement(clock._replace(slots=end), Rows(np.arange(clock.slots, end, dtype=np.int64), batch.u, batch.y))
+    return Placement(clock._replace(slots=end), Rows(np.arange(clock.slots, end, dtype=np.int64), batch.record))
 
 
 def _by_seq(clock: Clock, batch: Batch, seq: Ints, stored: Rows, floor: int) -> Placement:
     rising = len(seq) == 1 or bool((seq[1:] > seq[:-1]).all())
     lowest = int(seq[0] if rising else seq.min())
     numbering = clock.numbering or Numbering(lowest, lowest - clock.slots)
-    rows, late, unchecked = Rows(seq - numbering.offset, batch.u, batch.y), 0, 0
+    rows, late, unchecked = Rows(seq - numbering.offset, batch.record), 0, 0
     if not rising or lowest - numbering.offset < clock.slots:
         order = np.argsort(seq, kind="stable")
         again, at = repeats(seq, order)
-        late += _compare(batch, "seq", again, batch.u[at], batch.y[at])
+        late += _compare(batch, "seq", again, rows.record[at])
         order = np.setdiff1d(order, again, assume_unique=True)
         old, new = order[rows.slot[order] < clock.slots], order[rows.slot[order] >= clock.slots]
         # A number from before the first was never taken. One whose row is no longer retained is taken on trust.
@@ -136,8 +138,8 @@ def _by_seq(clock: Clock, batch: Batch, seq: Ints, stored: Rows, floor: int) -> 
         found = checked[np.isin(rows.slot[checked], stored.slot)]
         at = np.searchsorted(stored.slot, rows.slot[found])
         late += len(old) - len(known) + len(checked) - len(found)
-        late += _compare(batch, "seq", found, stored.u[at], stored.y[at])
-        rows = Rows(rows.slot[new], batch.u[new], batch.y[new])
+        late += _compare(batch, "seq", found, stored.record[at])
+        rows = rows[new]
     if len(rows):
         end = int(rows.slot[-1]) + 1
         if end > MAX_SEQ:
@@ -155,7 +157,7 @@ def _by_stamp(
     new, late, unchecked = np.argsort(t, kind="stable"), 0, 0
     if len(t) > 1 and not keep_repeats:
         again, at = repeats(t, new)
-        late += _compare(batch, "t", again, batch.u[at], batch.y[at])
+        late += _compare(batch, "t", again, batch.record[at])
         new = np.setdiff1d(new, again, assume_unique=True)
     before = clock.stamping
     if before is not None:
@@ -176,7 +178,7 @@ def _by_stamp(
     slot = clock.slots - 1 + np.cumsum(moves, dtype=np.int64)
     end = int(slot[-1]) + 1
     stamping = Stamping(before.first if before else float(stamps[0]), float(stamps[-1]), end, phase)
-    rows = Rows(slot, batch.u[new], batch.y[new], stamps)
+    rows = Rows(slot, batch.record[new], stamps)
     return Placement(clock._replace(slots=end, stamping=stamping), rows, len(batch) - len(new) - late, late, unchecked)
 
 
@@ -222,9 +224,10 @@ def _unseen(batch: Batch, t: Floats, old: Ints, stored: Rows, period: float | No
         return old
     near = stored.stamps[_nearest(stored.stamps, t[old])]
     stamps = np.where(np.abs(near - t[old]) <= _SAME_STAMP * (period or 0), near, t[old])
-    twins = Counter(row_keys(stored.stamps, stored.u, stored.y))
+    sent = batch.record[old]
+    twins = Counter(row_keys(stored.stamps, *stored.record.with_columns(sent.columns).values.T))
     unseen = []
-    for row, key in zip(old.tolist(), row_keys(stamps, batch.u[old], batch.y[old]), strict=True):
+    for row, key in zip(old.tolist(), row_keys(stamps, *sent.values.T), strict=True):
         if twins[key]:
             twins[key] -= 1
         else:
@@ -242,7 +245,7 @@ def _count_old(
     at = _nearest(stored.stamps, t[old])
     found = np.abs(stored.stamps[at] - t[old]) <= (period or 0) / 2
     trusted = (t[old] >= trusted_from) & (t[old] < stored.stamps[0])
-    late = _compare(batch, "t", old[found], stored.u[at[found]], stored.y[at[found]])
+    late = _compare(batch, "t", old[found], stored.record[at[found]])
     return late + int(np.count_nonzero(~found & ~trusted)), int(np.count_nonzero(~found & trusted))
 
 
@@ -252,10 +255,11 @@ def _nearest(rising: Floats, values: Floats) -> Ints:
     return np.where(np.abs(rising[left] - values) < np.abs(rising[right] - values), left, right)
 
 
-def _compare(batch: Batch, field: str, index: Ints, u: Floats, y: Floats) -> int:
+def _compare(batch: Batch, field: str, index: Ints, held: Record) -> int:
     """Check rows against the values that their slots hold, and count those that come too late to fill a null."""
-    new_u, new_y = batch.u[index], batch.y[index]
-    clash: Flags = (np.abs(new_u - u) > 0) | (np.abs(new_y - y) > 0)
+    sent = batch.record[index]
+    new, old = sent.values, held.with_columns(sent.columns).values
+    clash = (np.abs(new - old) > 0).any(axis=1)
     if clash.any():
         row = int(index[clash].min())
         column = batch.seq if field == "seq" else batch.t
@@ -265,7 +269,7 @@ def _compare(batch: Batch, field: str, index: Ints, u: Floats, y: Floats) -> int
             f"row {row + 1}: {field} {column[row].item()} was already taken with other values; if the sender has "
             f"started again, reset the session, or carry on from a later {field}",
         )
-    return int(np.count_nonzero((np.isnan(u) & ~np.isnan(new_u)) | (np.isnan(y) & ~np.isnan(new_y))))
+    return int(np.count_nonzero((np.isnan(old) & ~np.isnan(new)).any(axis=1)))
 
 
 def _invalid(row: int, field: str, complaint: str) -> Problem:

@@ -17,7 +17,7 @@ from .clock import Clock, Placement
 from .phase import Phase
 from .rows import Rows
 
-MOST_STRAYS = 10_000
+MOST_SET_ASIDE = 10_000
 """A jump with more rows after it is believed. It is twice the client's batch, which one wrong `seq` can misplace."""
 
 _VAST_STEPS = 1000  # after a smaller slip, the sender soon catches up with the clock by itself
@@ -85,11 +85,11 @@ def in_doubt(
     if not before.slots:
         found.append(Jump(stamps, 0, 0, None, float(marks[0]), step))
     vast = np.flatnonzero(steps >= np.maximum(_VAST_STEPS, _VAST_REQUESTS * np.arange(len(rows), 0, -1)))
-    vast = vast[vast >= len(rows) - MOST_STRAYS].tolist()
+    vast = vast[vast >= len(rows) - MOST_SET_ASIDE].tolist()
     for at in _first_and_last(vast):
         slots, low = (int(rows.slot[at - 1]) + 1, float(marks[at - 1])) if at else (before.slots, last)
         found.append(Jump(stamps, slots, stored + at, low, float(marks[at]), step))
-    kept = [jump for jump in found if stored + len(rows) - jump.rows <= MOST_STRAYS]
+    kept = [jump for jump in found if stored + len(rows) - jump.rows <= MOST_SET_ASIDE]
     return tuple(kept[at] for at in _first_and_last(list(range(len(kept)))))
 
 

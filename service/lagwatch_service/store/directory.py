@@ -20,7 +20,7 @@ _AT_ONCE = 1000
 """Signals in one script, which holds up the whole server while it runs."""
 
 
-class Heard(NamedTuple):
+class LatestReading(NamedTuple):
     """A signal's latest reading, and when it arrived."""
 
     t: float
@@ -76,8 +76,10 @@ class HeardSignals:
             some = to_json(latest[start : start + _AT_ONCE], inf_nan_mode="null")
             await self._link.run(scripts.HEAR, keys.HEARD, some, repr(now), repr(now - HEARD_SECONDS), self._limit)
 
-    async def all(self) -> dict[str, Heard]:
+    async def all(self) -> dict[str, LatestReading]:
         """Return every signal that was heard lately."""
         flat, oldest = await self._link.run(scripts.EVERYTHING, keys.HEARD[:1]), time.time() - HEARD_SECONDS
-        found = {name.decode(): Heard(*from_json(entry)) for name, entry in zip(flat[::2], flat[1::2], strict=True)}
+        found = {
+            name.decode(): LatestReading(*from_json(entry)) for name, entry in zip(flat[::2], flat[1::2], strict=True)
+        }
         return {name: heard for name, heard in found.items() if heard.at >= oldest}

@@ -1,4 +1,4 @@
-"""Feed rows to an identifier."""
+"""Give rows to an identifier."""
 
 from itertools import pairwise
 
@@ -21,21 +21,21 @@ def is_quick(config: Config, samples: int) -> bool:
 
 def advance(identifier: Identifier, rows: Rows, slots: int, traced: bool = False) -> tuple[list[Event], Trace | None]:
     """Give rows to an identifier whose clock stands at `slots`, with the gaps before and between them."""
-    if len(rows) == 1 and not traced and rows.slot.item() == slots:  # as from most live sensors
-        return identifier.update(rows.u.item(), rows.y.item()), None
+    count = len(rows.slot)
+    if 0 < count <= _PIECE_ROWS and not traced and rows.slot.item(-1) == slots + count - 1:  # as from most sensors
+        return identifier.take(rows.record), None
     events: list[Event] = []
     trace = Trace(sample=[], d=[], m=[], snr_db=[]) if traced else None
     jumps = (np.flatnonzero(np.diff(rows.slot) > 1) + 1).tolist() if rows.has_gaps else ()
-    for start, stop in pairwise(sorted({*range(0, len(rows), _PIECE_ROWS), *jumps, len(rows)})):
+    for start, stop in pairwise(sorted({*range(0, count, _PIECE_ROWS), *jumps, count})):
         first = int(rows.slot[start])
         if first > slots:
             events += identifier.skip(first - slots)
         slots = first + stop - start
-        u, y = rows.u[start:stop], rows.y[start:stop]
         if trace is None:
-            events += identifier.update(u, y)
+            events += identifier.take(rows.record[start:stop])
         else:
-            found, part = identifier.update_traced(u, y)
+            found, part = identifier.take_traced(rows.record[start:stop])
             events += found
             for column in Trace.model_fields:
                 trace[column].extend(part[column])
