@@ -38,7 +38,11 @@ def unbroken(u, y, config=SMALL, run=1):
 
 def engine_part(status):
     """Leave out what the service adds to the engine's status."""
-    return {key: value for key, value in status.items() if key not in ("id", "updated_at", "measured_at", "next_seq")}
+    return {
+        key: value
+        for key, value in status.items()
+        if key not in ("id", "updated_at", "measured_at", "changed_at", "from_file", "next_seq")
+    }
 
 
 def refusal(response):

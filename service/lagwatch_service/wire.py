@@ -4,8 +4,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-from lagwatch import Estimate, Status, Trace
-from lagwatch.results import LEFT_OUT_IF_NONE, AlarmKind, Result
+from lagwatch import Estimate, Process, Status, Trace
+from lagwatch.results import LEFT_OUT_IF_NONE, AlarmKind, Method, Result
 
 SESSION_ID = r"[A-Za-z0-9][A-Za-z0-9._-]{0,127}"
 """What a session's id must match, in full."""
@@ -22,6 +22,11 @@ CLOSE_NOT_FOUND = 4404
 """Closes a WebSocket whose session is absent or was deleted."""
 
 
+State = Literal["warming_up", "estimating", "converged"]
+Attention = Literal["alarm", "silent", "changed", "health", "blocked"]
+"""Why a session needs a look, the most urgent first."""
+
+
 class SessionStatus(Status):
     """Where a session stands."""
 
@@ -30,16 +35,39 @@ class SessionStatus(Status):
     """When the session was last written, in RFC 3339."""
     measured_at: str | None = None
     """When it last stored a value of y, or was created or reset. Absent until its first write by this release."""
+    changed_at: Annotated[str | None, LEFT_OUT_IF_NONE] = None
+    """When it last raised `changed`, if it has since its last reset."""
+    from_file: Annotated[bool | None, LEFT_OUT_IF_NONE] = None
+    """True if its latest samples came as a whole file, so that no more are awaited."""
+    attention: Annotated[str | None, LEFT_OUT_IF_NONE] = None
+    """In a list that is filtered or sorted: "alarm", "silent", "changed", "health" or "blocked", if it needs a look."""
     next_seq: int | None
     """The `seq` that carries on with no gap. Null until one has been sent."""
 
 
 class SessionPage(Result):
-    """Some sessions, in order of id."""
+    """Some sessions, in the order that was asked for."""
 
     sessions: list[SessionStatus]
     next: str | None
     """The cursor of the next page; null after the last."""
+    total: Annotated[int | None, LEFT_OUT_IF_NONE] = None
+    """In a list that is filtered or sorted: the sessions on all its pages."""
+
+
+class Summary(Result):
+    """Counts of sessions, for the whole service."""
+
+    sessions: int
+    states: dict[str, int]
+    warnings: dict[str, int]
+    """By code, for those that stand."""
+    alarms: int
+    """Sessions with an alarm."""
+    silent: int
+    """Sessions that should have had a value of y by now, or that say that a signal is silent or ignored."""
+    attention: dict[str, int]
+    """Each session that needs a look, under its most urgent reason."""
 
 
 class SessionEvent(Result):
@@ -58,6 +86,10 @@ class SessionEvent(Result):
     """For `alarm` and `all_clear`, as are `frequency_hz` and `amplitude`."""
     frequency_hz: Annotated[float | None, LEFT_OUT_IF_NONE] = None
     amplitude: Annotated[float | None, LEFT_OUT_IF_NONE] = None
+    method: Annotated[Method | None, LEFT_OUT_IF_NONE] = None
+    """The model that converged or was contradicted. Left out where the setting of that name is "taps"."""
+    process: Annotated[Process | None, LEFT_OUT_IF_NONE] = None
+    """The process model at that sample, if there was one. `changed` carries the one that no longer holds."""
 
 
 class EventPage(Result):

@@ -12,6 +12,7 @@ from ..settings import Settings
 from . import (
     errors,
     influx_routes,
+    overview_routes,
     probe_routes,
     process_routes,
     sample_routes,
@@ -40,7 +41,16 @@ def create_app(settings: Settings, sessions: Sessions) -> ASGIApp:
         generate_unique_id_function=lambda route: route.name,
     )
     # Routes are tried in order, so those for samples and the status come first.
-    routers = (sample_routes, session_routes, signal_routes, influx_routes, stream_routes, process_routes, probe_routes)
+    routers = (
+        sample_routes,
+        session_routes,
+        signal_routes,
+        influx_routes,
+        stream_routes,
+        process_routes,
+        overview_routes,
+        probe_routes,
+    )
     app.router.routes[:0] = [route for module in routers for route in module.router.routes]
     app.include_router(dashboard)
     errors.install(app)

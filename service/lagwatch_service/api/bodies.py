@@ -18,7 +18,7 @@ from ..signals.readings import Readings
 
 T = TypeVar("T")
 
-_NAMES = ("u", "y", "t", "seq", "encoding", "sheet", "time_zone")
+_NAMES = ("u", "y", "t", "seq", "setpoint", "manual", "run", "encoding", "sheet", "time_zone")
 _LEAST_CHARGE = 1 << 14
 _INLINE_BYTES = 1 << 16
 _SETTINGS_BYTES = 1 << 16
@@ -116,6 +116,7 @@ class Body:
         given: dict[str, Any] = {name: found[name] for name in _NAMES if found.get(name)}
         given |= {name: found[name] for name in CHOICES if name in found}
         given["missing"] = tuple(filter(None, found.getlist("missing")))
+        given["load"] = tuple(filter(None, found.getlist("load")))
         return ReadOptions(
             **given,
             max_rows=self._settings.max_samples,

@@ -12,11 +12,29 @@ from typing import Any, NamedTuple
 from pydantic_core import from_json, to_json
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-_LATER_SETTINGS = ("loop", "oscillations")
+_ITS_SETTINGS = [
+    "max_length",
+    "epsilon",
+    "alpha",
+    "beta",
+    "noise_variance",
+    "noise",
+    "bound",
+    "start",
+    "offset",
+    "after_converged",
+    "sample_period",
+    "decimate",
+    "forgetting",
+    "on_change",
+    "u_range",
+    "y_range",
+]
 _ITS_EVENTS = ("converged", "changed", "reset")
-_MAY_BE_LATER = re.compile(rb'"decimate":"auto"|"loop":|"oscillations":|"type":"al')
+_MAY_BE_LATER = re.compile(rb'"decimate":"auto"|"loop":|"oscillations":|"method":|"min_delay":|"type":"al')
 _LATER_STREAMED = re.compile(rb"id: .*\nevent: (?!(?:%b)\n).*\ndata: .*\n\n" % "|".join(_ITS_EVENTS).encode())
-_LATER_THAN_SECOND = re.compile(rb'"m(?:in|ax)_amplitude":|"kind":"large_swing"')
+_LATER_THAN_SECOND = re.compile(rb'"m(?:in|ax)_amplitude":|"kind":"large_swing"|"between":')
+_BINDING_OF_THE_SECOND = ("u", "y", "wait", "between", "max_gap")
 _LATER_METER_SETTINGS = ("min_amplitude", "max_amplitude")
 
 
@@ -64,7 +82,7 @@ def _for_the_first(answer: Any) -> Any:
         return answer
     answer = {key: _for_the_first(value) for key, value in answer.items()}
     if "config" in answer:
-        known = {name: value for name, value in answer["config"].items() if name not in _LATER_SETTINGS}
+        known = {name: value for name, value in answer["config"].items() if name in _ITS_SETTINGS}
         answer["config"] = known | ({"decimate": answer["block"]} if known["decimate"] == "auto" else {})
     if "events" in answer:
         answer["events"] = [event for event in answer["events"] if event["type"] in _ITS_EVENTS]
@@ -77,6 +95,8 @@ def _for_the_second(answer: Any) -> Any:
         return [_for_the_second(item) for item in answer]
     if not isinstance(answer, dict):
         return answer
+    if "between" in answer:
+        return {name: answer[name] for name in _BINDING_OF_THE_SECOND}
     answer = {key: _for_the_second(value) for key, value in answer.items()}
     if meter := answer.get("config", {}).get("oscillations"):
         answer["config"]["oscillations"] = {name: meter[name] for name in meter if name not in _LATER_METER_SETTINGS}

@@ -8,6 +8,7 @@ from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
 from lagwatch import Config, Model, ProcessPlot, Spectrum, Trace
+from lagwatch.record import MAX_LOADS
 
 from .. import wire
 from ..readers import MAX_MAGNITUDE, MAX_SEQ
@@ -18,7 +19,7 @@ Json = dict[str, Any]
 _SHAPES: Sequence[type[BaseModel]] = (
     *(Config, Model, ProcessPlot, Spectrum, Trace),
     *(wire.SessionStatus, wire.SessionPage, wire.EventPage, wire.SamplesReply, wire.ResetRequest, wire.ProblemDetails),
-    *(wire.Binding, wire.ReadingsReply, wire.SignalPage),
+    *(wire.Binding, wire.ReadingsReply, wire.SignalPage, wire.Summary),
 )
 TEXT = {"type": "string"}
 
@@ -60,6 +61,10 @@ TABLE = (
     parameter("y", "Its output column."),
     parameter("t", "Its column of stamps, or `none`."),
     parameter("seq", "Its column of sample numbers, or `none`."),
+    parameter("setpoint", "Its column of the loop's setpoint, or `none`."),
+    parameter("manual", "Its column of the loop's mode, or `none`."),
+    parameter("load", "A column of a measured disturbance or another input. It may be given up to 8 times."),
+    parameter("run", "Its column that tells experiments apart, or `none`."),
     parameter("decimal", "Its decimal mark.", {"type": "string", "enum": ["point", "comma"]}),
     parameter("date_order", "The order within its dates.", {"type": "string", "enum": ["dmy", "mdy", "ymd"]}),
     parameter("encoding", "Its character set."),
@@ -74,6 +79,7 @@ TABLE = (
 
 _VALUE = {"type": ["number", "null"], "minimum": -MAX_MAGNITUDE, "maximum": MAX_MAGNITUDE}
 _STAMP = {"anyOf": [{"type": "number"}, {"type": "string", "format": "date-time"}]}
+_MODE = {"type": ["boolean", "integer", "string", "null"], "examples": [True, 0, "AUTO", "MAN"]}
 _SEQ = {"type": "integer", "minimum": -MAX_SEQ, "maximum": MAX_SEQ}
 
 
@@ -81,9 +87,12 @@ def _list(item: Json) -> Json:
     return {"type": "array", "items": item}
 
 
-def _samples(title: str, value: Json, stamp: Json, seq: Json) -> Json:
+def _samples(title: str, value: Json, stamp: Json, seq: Json, mode: Json) -> Json:
     nothing = {"type": "null"}
-    fields = {"u": value, "y": value, "t": {"anyOf": [stamp, nothing]}, "seq": {"anyOf": [seq, nothing]}}
+    fields: Json = {"u": value, "y": value, "t": {"anyOf": [stamp, nothing]}, "seq": {"anyOf": [seq, nothing]}}
+    level = {"anyOf": [value, _VALUE]}  # one value stands for every sample
+    loads = {"type": ["object", "null"], "additionalProperties": level, "maxProperties": MAX_LOADS}
+    fields |= {"setpoint": level, "manual": {"anyOf": [mode, _MODE]}, "loads": loads}
     return {
         "title": title,
         "type": "object",
@@ -93,11 +102,11 @@ def _samples(title: str, value: Json, stamp: Json, seq: Json) -> Json:
     }
 
 
-_SAMPLE = _samples("Sample", _VALUE, _STAMP, _SEQ)
+_SAMPLE = _samples("Sample", _VALUE, _STAMP, _SEQ, _MODE)
 SAMPLES = {
     "anyOf": [
         _SAMPLE,
-        _samples("Columns", _list(_VALUE), _list(_STAMP), {"anyOf": [_SEQ, _list(_SEQ)]}),
+        _samples("Columns", _list(_VALUE), _list(_STAMP), {"anyOf": [_SEQ, _list(_SEQ)]}, _list(_MODE)),
         _list(_SAMPLE),
     ],
     "examples": [{"u": 1.0, "y": 0.3}, {"u": [1, -1], "y": [0.3, 0.1], "seq": 40}],

@@ -3,9 +3,8 @@
 import math
 import re
 import secrets
-from typing import Annotated
 
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import APIRouter, Request, Response
 from pydantic import ValidationError
 
 from lagwatch import Config, Model, Spectrum, Trace
@@ -13,7 +12,7 @@ from lagwatch import Config, Model, Spectrum, Trace
 from ..problems import Kind, Problem, explain
 from ..sessions.manager import parse_config
 from ..store.repository import Head
-from ..wire import SESSION_ID, ResetRequest, SessionPage, SessionStatus
+from ..wire import ResetRequest, SessionStatus
 from .bodies import Body
 from .context import json_response, query, refuse_query, session_id, worker_of
 from .schema import ID, described, parameter, ref, reply
@@ -90,16 +89,6 @@ async def _create(request: Request, session: str) -> Response:
     if created:
         response.headers["location"] = f"{router.prefix}/{session}"
     return response
-
-
-@router.get("", openapi_extra=described({200: reply("A page.", SessionPage)}))
-async def list_sessions(
-    request: Request,
-    cursor: Annotated[str, Query(pattern=f"^({SESSION_ID})?$", description="`next` of the page before.")] = "",
-    limit: Annotated[int, Query(ge=1, le=1000)] = 100,
-) -> Response:
-    """List sessions in order of id. A page may be short; the list ends when `next` is null."""
-    return json_response(await worker_of(request).sessions.page(cursor, limit))
 
 
 @router.delete("/{id}", openapi_extra=described({204: reply("The session is gone.")}, ID))

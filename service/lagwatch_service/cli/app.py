@@ -13,6 +13,7 @@ from .identify import identify
 from .output import Failure, say, tell
 from .send import send
 from .serve import serve
+from .sessions import sessions
 from .signals import bind, reading, signals, unbind
 from .simulate import simulate
 from .watch import watch
@@ -22,7 +23,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["--help", "-h"], "max_content_width": 110},
 )
-for command in (serve, identify, send, watch, simulate, signals, bind, unbind, bridge):
+for command in (serve, identify, send, watch, sessions, simulate, signals, bind, unbind, bridge):
     app.command()(command)
 app.command(context_settings={"ignore_unknown_options": True})(reading)  # so that -1.5 is a value
 

@@ -46,12 +46,14 @@ def upload(
         raise Failure(f"session '{session}' has unnumbered samples, which may be this file's; {_OTHER_WAYS}")
 
     seq = origin + (np.arange(len(batch)) if batch.seq is None else batch.seq)
-    total = client.send(session, [], [])
+    total, record = client.send(session, [], []), batch.record
     with progress("Sending", len(batch)) as report:
         for first in range(0, len(batch), BATCH_SIZE):
             part = slice(first, end := min(first + BATCH_SIZE, len(batch)))
+            some = record[part]
+            further: dict[str, Any] = {"setpoint": some.setpoint, "manual": some.manual, "loads": some.loads}
             try:
-                total = join(total, client.send(session, batch.u[part], batch.y[part], seq=seq[part]))
+                total = join(total, client.send(session, some.u, some.y, seq=seq[part], **further))
             except ProblemError as error:
                 if is_problem(error, "sample-conflict"):
                     raise Failure(f"session '{session}' already holds other samples; {_OTHER_WAYS}") from None

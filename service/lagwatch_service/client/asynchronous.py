@@ -11,12 +11,12 @@ from numpy.typing import ArrayLike
 
 from lagwatch import Config, Model, Process, Spectrum, Trace
 
-from ..wire import Binding, ReadingsReply, SamplesReply, SessionEvent, SessionStatus, Signal
+from ..wire import Binding, ReadingsReply, SamplesReply, SessionEvent, SessionStatus, Signal, Summary
 from . import calls, signal_calls
 from .errors import ClientError
 from .feed import Feed, Gap
 from .link import Link, Outcome, Plan, T
-from .outbox import BATCH_SIZE, Outbox, Values, filled
+from .outbox import BATCH_SIZE, Loads, Modes, Outbox, Values, filled, record_of
 
 
 class AsyncClient:
@@ -45,9 +45,19 @@ class AsyncClient:
         """See `Client.create`."""
         return await self._run(calls.create(self._link, session, config, settings))
 
-    async def send(self, session: str, u: Values, y: Values, *, seq: ArrayLike | None = None) -> SamplesReply:
+    async def send(
+        self,
+        session: str,
+        u: Values,
+        y: Values,
+        *,
+        seq: ArrayLike | None = None,
+        setpoint: Values = None,
+        manual: Modes = None,
+        loads: Loads = None,
+    ) -> SamplesReply:
         """See `Client.send`."""
-        plan = calls.send(self._link, filled(session, u, y, seq))
+        plan = calls.send(self._link, filled(session, record_of(u, y, setpoint, manual, loads), seq))
         async with self._turn(session):
             return await self._run(plan)
 
@@ -113,9 +123,23 @@ class AsyncClient:
         """See `Client.export`."""
         return await self._run(calls.export(self._link, session))
 
-    async def sessions(self) -> list[SessionStatus]:
+    async def sessions(
+        self,
+        *,
+        state: str | None = None,
+        warning: str | None = None,
+        contains: str | None = None,
+        attention: str | None = None,
+        sort: str | None = None,
+        limit: int | None = None,
+    ) -> list[SessionStatus]:
         """See `Client.sessions`."""
-        return await self._run(calls.sessions(self._link))
+        wanted = {"state": state, "warning": warning, "contains": contains, "attention": attention, "sort": sort}
+        return await self._run(calls.sessions(self._link, wanted, limit))
+
+    async def summary(self) -> Summary:
+        """See `Client.summary`."""
+        return await self._run(calls.summary(self._link))
 
     async def reset(self, session: str, *, replay: bool = False, **settings: Any) -> SessionStatus:
         """See `Client.reset`."""
@@ -199,9 +223,11 @@ class AsyncSender:
         """See `Sender.pending`."""
         return len(self._outbox)
 
-    async def add(self, u: Values, y: Values) -> SamplesReply | None:
+    async def add(
+        self, u: Values, y: Values, *, setpoint: Values = None, manual: Modes = None, loads: Loads = None
+    ) -> SamplesReply | None:
         """See `Sender.add`."""
-        self._outbox.add(u, y)
+        self._outbox.add(record_of(u, y, setpoint, manual, loads))
         return await self.flush() if self._outbox.due else None
 
     def skip(self, count: int) -> None:

@@ -12,12 +12,12 @@ from numpy.typing import ArrayLike
 
 from lagwatch import Config, Model, Process, Spectrum, Trace
 
-from ..wire import Binding, ReadingsReply, SamplesReply, SessionEvent, SessionStatus, Signal
+from ..wire import Binding, ReadingsReply, SamplesReply, SessionEvent, SessionStatus, Signal, Summary
 from . import calls, signal_calls
 from .errors import ClientError
 from .feed import Feed, Gap
 from .link import Link, Outcome, Plan, T
-from .outbox import BATCH_SIZE, Outbox, Values, filled
+from .outbox import BATCH_SIZE, Loads, Modes, Outbox, Values, filled, record_of
 
 
 class Client:
@@ -54,12 +54,23 @@ class Client:
         """Create a session, or find it there with the same settings."""
         return self._run(calls.create(self._link, session, config, settings))
 
-    def send(self, session: str, u: Values, y: Values, *, seq: ArrayLike | None = None) -> SamplesReply:
+    def send(
+        self,
+        session: str,
+        u: Values,
+        y: Values,
+        *,
+        seq: ArrayLike | None = None,
+        setpoint: Values = None,
+        manual: Modes = None,
+        loads: Loads = None,
+    ) -> SamplesReply:
         """Send numbers or arrays of any length, in batches. None and NaN are missing values.
 
-        The samples follow those that the session has, unless `seq` numbers the first, or each one.
+        The samples follow those that the session has, unless `seq` numbers the first, or each one. `manual` takes
+        flags, or words such as "AUTO" and "MAN". `loads` maps names among the session's `loads` to their values.
         """
-        plan = calls.send(self._link, filled(session, u, y, seq))
+        plan = calls.send(self._link, filled(session, record_of(u, y, setpoint, manual, loads), seq))
         with self._turns_lock:
             turn = self._turns.setdefault(session, threading.Lock())
         with turn:
@@ -127,9 +138,31 @@ class Client:
         """Return the retained samples as CSV."""
         return self._run(calls.export(self._link, session))
 
-    def sessions(self) -> list[SessionStatus]:
-        """Return the status of every session."""
-        return self._run(calls.sessions(self._link))
+    def sessions(
+        self,
+        *,
+        state: str | None = None,
+        warning: str | None = None,
+        contains: str | None = None,
+        attention: str | None = None,
+        sort: str | None = None,
+        limit: int | None = None,
+    ) -> list[SessionStatus]:
+        """Return the status of every session, or of the first `limit`, that passes the filters given.
+
+        Args:
+            state: "warming_up", "estimating" or "converged".
+            warning: the code of a warning that stands.
+            contains: text in the id, in any case.
+            attention: "alarm", "silent", "changed", "health", "blocked" or "any".
+            sort: "id", or "attention" for those kinds first and in that order.
+        """
+        wanted = {"state": state, "warning": warning, "contains": contains, "attention": attention, "sort": sort}
+        return self._run(calls.sessions(self._link, wanted, limit))
+
+    def summary(self) -> Summary:
+        """Count the sessions by state, by warning and by what needs attention."""
+        return self._run(calls.summary(self._link))
 
     def reset(self, session: str, *, replay: bool = False, **settings: Any) -> SessionStatus:
         """Begin a new run with some settings changed. `replay` reads the retained samples again."""
@@ -210,9 +243,11 @@ class Sender:
         """The number of samples not yet acknowledged."""
         return len(self._outbox)
 
-    def add(self, u: Values, y: Values) -> SamplesReply | None:
+    def add(
+        self, u: Values, y: Values, *, setpoint: Values = None, manual: Modes = None, loads: Loads = None
+    ) -> SamplesReply | None:
         """Queue numbers or arrays. Flush if `batch_size` are queued, or the oldest has waited `max_delay` seconds."""
-        self._outbox.add(u, y)
+        self._outbox.add(record_of(u, y, setpoint, manual, loads))
         return self.flush() if self._outbox.due else None
 
     def skip(self, count: int) -> None:

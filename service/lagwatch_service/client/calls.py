@@ -6,15 +6,17 @@ from http import HTTPStatus
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from lagwatch import Config, Model, Process, Spectrum, Trace
+from lagwatch.record import LOAD
 
-from ..wire import SESSION_ID, EventPage, ResetRequest, SamplesReply, SessionPage, SessionStatus
+from ..timing.rows import Rows
+from ..wire import SESSION_ID, EventPage, ResetRequest, SamplesReply, SessionPage, SessionStatus, Summary
 from .errors import ClientError
 from .link import Link, Plan
 from .outbox import Outbox
 
+_PAGE = 1000
 _LONG_POLL = 25.0  # seconds; below the idle limit of common proxies
 
 
@@ -88,15 +90,22 @@ def delete(link: Link, session: str) -> Plan[None]:
         link.check(response)
 
 
-def sessions(link: Link) -> Plan[list[SessionStatus]]:
-    """Read every page of the listing."""
-    found: list[SessionStatus] = []
+def sessions(link: Link, wanted: Mapping[str, str | None], limit: int | None) -> Plan[list[SessionStatus]]:
+    """Read the pages of the listing, to its end or to a limit."""
+    found: dict[str, SessionStatus] = {}  # one whose need for attention falls meanwhile may come again
     cursor = None
-    while True:
-        page = yield from link.fetch(SessionPage, link.request("GET", "/v1/sessions", query={"cursor": cursor}))
-        found += page.sessions
+    while limit is None or len(found) < limit:
+        query = {**wanted, "cursor": cursor, "limit": min(_PAGE, limit - len(found) if limit else _PAGE)}
+        page = yield from link.fetch(SessionPage, link.request("GET", "/v1/sessions", query=query))
+        found |= {status.id: status for status in page.sessions}
         if (cursor := page.next) is None:
-            return found
+            break
+    return list(found.values())
+
+
+def summary(link: Link) -> Plan[Summary]:
+    """Read the counts for the whole service."""
+    return link.fetch(Summary, link.request("GET", "/v1/summary"))
 
 
 def next_status(link: Link, session: str, etag: str | None) -> Plan[tuple[SessionStatus, str]]:
@@ -144,7 +153,7 @@ def join(earlier: SamplesReply, later: SamplesReply) -> SamplesReply:
 def _post(link: Link, outbox: Outbox, origin: int) -> Plan[SamplesReply | None]:
     """Post the next batch. Return None if it was too large, and smaller ones are to follow."""
     rows = outbox.peek()
-    tried_before, outbox.tried = outbox.tried, max(outbox.tried, int(rows["slot"][-1]) + 1)
+    tried_before, outbox.tried = outbox.tried, max(outbox.tried, int(rows.slot[-1]) + 1)
     request = link.request("POST", path(outbox.session, "/samples"), _body(rows, origin))
     response, in_doubt = yield from link.ask(request)
     if response.is_client_error and not in_doubt:
@@ -154,7 +163,7 @@ def _post(link: Link, outbox: Outbox, origin: int) -> Plan[SamplesReply | None]:
         return None
     reply = link.read(SamplesReply, response)
     outbox.drop(len(rows))
-    repeats = len(rows) if in_doubt else int(np.count_nonzero(rows["slot"] < tried_before))
+    repeats = len(rows) if in_doubt else int(np.count_nonzero(rows.slot < tried_before))
     if outbox.counts_itself and (passed_over := reply.duplicates + reply.late - repeats) > 0:
         raise ClientError(
             f"session '{outbox.session}' passed over {passed_over} of these samples, as another sender had used "
@@ -163,8 +172,11 @@ def _post(link: Link, outbox: Outbox, origin: int) -> Plan[SamplesReply | None]:
     return reply
 
 
-def _body(rows: NDArray[Any], origin: int) -> dict[str, Any]:
-    slots = rows["slot"].tolist()
+def _body(rows: Rows, origin: int) -> dict[str, Any]:
+    slots = rows.slot.tolist()
     unbroken = slots[-1] - slots[0] == len(slots) - 1
-    values = {name: [value if value == value else None for value in rows[name].tolist()] for name in ("u", "y")}
-    return values | {"seq": origin + slots[0] if unbroken else [origin + slot for slot in slots]}
+    body: dict[str, Any] = {}
+    for name, column in zip(rows.record.columns, rows.record.values.T.tolist(), strict=True):
+        place = body.setdefault("loads", {}) if name.startswith(LOAD) else body
+        place[name.removeprefix(LOAD)] = [value if value == value else None for value in column]
+    return body | {"seq": origin + slots[0] if unbroken else [origin + slot for slot in slots]}

@@ -3,18 +3,23 @@
 import operator
 import time
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from lagwatch.record import Record
+
 from ..batch import MAX_MAGNITUDE, MAX_SEQ
+from ..loop_modes import MODE_HINT, manual_of
+from ..timing.rows import Rows, end_to_end
 
 BATCH_SIZE = 5000
 
 Values: TypeAlias = ArrayLike | Sequence[float | None] | None
-_ROW = np.dtype([("slot", np.int64), ("u", np.float64), ("y", np.float64)])
+Modes: TypeAlias = ArrayLike | Sequence[bool | str | None] | None
+Loads: TypeAlias = Mapping[str, Values] | None
 
 
 class Outbox:
@@ -35,7 +40,7 @@ class Outbox:
         self.batch_size = batch_size
         self.tried = 0
         self._max_delay = max_delay
-        self._chunks: deque[NDArray[Any]] = deque()
+        self._chunks: deque[Rows] = deque()
         self._length = 0
         self._next_slot = 0
         self._oldest = 0.0
@@ -48,39 +53,33 @@ class Outbox:
         """Whether a batch is full, or has waited long enough."""
         return len(self) >= self.batch_size or (len(self) > 0 and time.monotonic() - self._oldest >= self._max_delay)
 
-    def add(self, u: Values, y: Values, slots: NDArray[np.int64] | None = None) -> None:
-        """Queue samples in the next slots, or in rising `slots`. Queue none if any is wrong. u may be None for all."""
-        outputs = _column("y", y)
-        inputs = np.full(len(outputs), np.nan) if u is None else _column("u", u)
-        if len(inputs) != len(outputs):
-            raise ValueError(f"u has {len(inputs)} values and y has {len(outputs)}; give one y for each u")
-        if slots is not None and len(slots) != len(inputs):
-            raise ValueError(f"seq has {len(slots)} numbers for {len(inputs)} samples; give one, or one for each")
-        if not len(inputs):
+    def add(self, record: Record, slots: NDArray[np.int64] | None = None) -> None:
+        """Queue samples in the next slots, or in rising `slots`."""
+        if slots is not None and len(slots) != len(record):
+            raise ValueError(f"seq has {len(slots)} numbers for {len(record)} samples; give one, or one for each")
+        if not len(record):
             return
-        rows = np.empty(len(inputs), _ROW)
-        rows["u"], rows["y"] = inputs, outputs
-        rows["slot"] = self._next_slot + np.arange(len(rows)) if slots is None else slots
+        rows = Rows(self._next_slot + np.arange(len(record)) if slots is None else slots, record)
         if not self._length:
             self._oldest = time.monotonic()
         self._chunks.append(rows)
         self._length += len(rows)
-        self._next_slot = int(rows["slot"][-1]) + 1
+        self._next_slot = int(rows.slot[-1]) + 1
 
     def skip(self, count: int) -> None:
         """Leave slots empty. The last goes as a missing sample, so that the gap is known even if nothing follows."""
         if not 0 <= operator.index(count) <= MAX_SEQ - self._next_slot:
             raise ValueError(f"can't skip {count} samples; give a count from 0 to 2^53")
         if count:
-            self.add(None, None, np.array([self._next_slot + count - 1]))
+            self.add(record_of(None, None), np.array([self._next_slot + count - 1]))
 
-    def peek(self) -> NDArray[Any]:
-        """Return the next batch, as rows of slot, u and y."""
+    def peek(self) -> Rows:
+        """Return the next batch."""
         parts, size = [], 0
         while self._chunks and size < self.batch_size:
             parts.append(self._chunks.popleft())
             size += len(parts[-1])
-        self._chunks.appendleft(parts[0] if len(parts) == 1 else np.concatenate(parts))
+        self._chunks.appendleft(end_to_end(parts))
         return self._chunks[0][: self.batch_size]
 
     def drop(self, count: int) -> None:
@@ -90,7 +89,7 @@ class Outbox:
         self._length -= count
 
 
-def filled(session: str, u: Values, y: Values, seq: ArrayLike | None) -> Outbox:
+def filled(session: str, record: Record, seq: ArrayLike | None) -> Outbox:
     """Return an outbox with these samples, where `seq` numbers the first, or each one."""
     if seq is None:
         first, slots = None, None
@@ -104,8 +103,26 @@ def filled(session: str, u: Values, y: Values, seq: ArrayLike | None) -> Outbox:
         if slots is not None and (np.diff(slots) < 1).any():
             raise ValueError("seq must rise from each sample to the next")
     outbox = Outbox(session, first, BATCH_SIZE, 0)
-    outbox.add(u, y, slots)
+    outbox.add(record, slots)
     return outbox
+
+
+def record_of(u: Values, y: Values, setpoint: Values = None, manual: Modes = None, loads: Loads = None) -> Record:
+    """Check a caller's samples. u may be None for all, and one value of a further signal stands for every sample."""
+    outputs = _column("y", y)
+    inputs = np.full(len(outputs), np.nan) if u is None else _column("u", u)
+    if len(inputs) != len(outputs):
+        raise ValueError(f"u has {len(inputs)} values and y has {len(outputs)}; give one y for each u")
+    return Record.of(inputs, outputs, setpoint, _without_words(manual), loads)
+
+
+def _without_words(manual: Any) -> Any:
+    if isinstance(manual, str):
+        if (flag := manual_of(manual)) is None:
+            raise ValueError(f"manual holds {manual[:40]!r}; give {MODE_HINT}")
+        return flag
+    may_hold_words = np.ndim(manual) == 1 and np.asarray(manual).dtype.kind in "OU"
+    return [_without_words(each) for each in manual] if may_hold_words else manual
 
 
 def _column(name: str, values: Values) -> NDArray[np.float64]:

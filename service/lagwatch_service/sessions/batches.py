@@ -32,7 +32,7 @@ class Taken:
     notes: list[str] = field(default_factory=list)
 
 
-def take_batch(draft: Draft, batch: Batch, table: bool, traced: bool) -> Taken:
+def take_batch(draft: Draft, batch: Batch, table: bool, traced: bool, from_file: bool = False) -> Taken:
     """Take a batch, or raise a Problem and leave the draft as it was."""
     if draft.bound:
         raise Problem(
@@ -61,7 +61,7 @@ def take_batch(draft: Draft, batch: Batch, table: bool, traced: bool) -> Taken:
         )
 
     before, stored, missing = draft.clock, draft.row_count, draft.identifier.missing
-    trace, count = draft.take(placed.rows, placed.clock, traced), len(placed.rows.slot)
+    trace, count = draft.take(placed.rows, placed.clock, traced, from_file), len(placed.rows.slot)
     if still_aside is not None and senders.set_aside and count:
         draft.keep_aside(still_aside, senders.set_aside.stamps, senders.set_aside.step)
     if count:
@@ -83,14 +83,14 @@ def take_batch(draft: Draft, batch: Batch, table: bool, traced: bool) -> Taken:
 
 
 def _require_declared(batch: Batch, draft: Draft) -> None:
-    declared = getattr(draft.config, "loads", ())
+    declared = draft.config.loads
     for column in batch.further:
         if column.startswith(LOAD) and (name := column.removeprefix(LOAD)) not in declared:
             known = f"its loads are {listing([quote(each) for each in declared])}" if declared else "it has none"
             raise Problem(
                 Kind.INVALID_SAMPLES,
                 f"session '{draft.session}' has no load {quote(name)}, for {known}; leave it out, or add it to the "
-                f"setting loads with POST /v1/sessions/{draft.session}/reset",
+                f"setting loads, under the method auto or process, with POST /v1/sessions/{draft.session}/reset",
             )
 
 

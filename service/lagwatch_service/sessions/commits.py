@@ -111,6 +111,10 @@ def status_json(
     else:
         engines = identifier.status_json()
     ours = {"id": session, "updated_at": time, "measured_at": progress.measured_at, "next_seq": clock.next_seq}
+    if progress.changed_at:
+        ours["changed_at"] = progress.changed_at
+    if progress.from_file:
+        ours["from_file"] = True
     return b"%b,%b" % (to_json(ours)[:-1], engines[1:])
 
 

@@ -105,7 +105,7 @@ class Draft:
             self.leave_loop()
         return place(clock, batch, period, stored, self._progress.floor.slots, table)
 
-    def take(self, rows: Rows, clock: Clock, traced: bool = False) -> Trace | None:
+    def take(self, rows: Rows, clock: Clock, traced: bool = False, from_file: bool = False) -> Trace | None:
         """Update the identifier with rows that have been placed, and move on to the clock after them."""
         count = len(rows.slot)
         if not (self.is_off_loop or is_quick(self.config, count * (8 if count > 1 and rows.has_gaps else 1))):
@@ -114,6 +114,8 @@ class Draft:
         if count:
             self._new.rows.append(rows)
             self.clock = clock
+            if from_file != self._progress.from_file:
+                self._progress = self._progress._replace(from_file=from_file)
         return trace
 
     def take_stamped(self, slots: Ints, stamps: Floats, record: Record) -> None:
@@ -136,6 +138,8 @@ class Draft:
         # The random half keeps a cursor from matching another event after a delete or a failover.
         event_id = f"{self._progress.events}-{secrets.randbits(48)}"
         event = SessionEvent(id=event_id, session=self.session, time=now(), **fields)
+        if event.type in ("changed", "reset"):
+            self._progress = self._progress._replace(changed_at=event.time if event.type == "changed" else None)
         self.events.append(event)
         self._new.events.append((event_id, to_json(event)))
 

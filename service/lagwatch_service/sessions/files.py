@@ -35,7 +35,7 @@ async def ingest_file(sessions: Sessions, session: str, batch: Batch, given: dic
         await sessions.create(session, config)
     seq = origin + (np.arange(len(batch), dtype=np.int64) if batch.seq is None else batch.seq)
     try:
-        return await sessions.ingest(session, replace(batch, seq=seq), traced=traced, notes=notes)
+        return await sessions.ingest(session, replace(batch, seq=seq), traced=traced, from_file=True, notes=notes)
     except Problem as problem:
         if problem.kind is not Kind.SAMPLE_CONFLICT:
             raise

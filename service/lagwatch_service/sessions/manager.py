@@ -29,6 +29,7 @@ from .driver import Driver
 from .export import to_csv
 from .feeds import Feeds, StoredEvent, events_after
 from .joining import check_bindable
+from .overview import Overview
 from .signals import Signals
 from .state import Copy
 
@@ -93,6 +94,7 @@ class Sessions:
         self._cache = Cache(int(_CACHE_FILL * settings.cache_bytes))
         self._driver = Driver(self.repository, self._cache, settings.retain_samples)
         self.signals = Signals(self._link, self._driver, settings.max_signals)
+        self.overview = Overview(self.repository)
         self._models = asyncio.Semaphore(_MODELS_AT_ONCE)
 
     async def create(self, session: str, config: Config) -> tuple[bool, Head]:
@@ -121,11 +123,6 @@ class Sessions:
         await self.signals.tidy(session)
         log.info("deleted", extra={"session": session})
 
-    async def page(self, cursor: str, limit: int) -> bytes:
-        """List sessions."""
-        statuses, following = await self.repository.page(cursor, limit)
-        return b'{"sessions":[%b],"next":%b}' % (b",".join(statuses), to_json(following))
-
     async def changed_head(self, session: str, version: bytes, wait: float) -> Head:
         """Return the head once it has left a version, or after `wait` seconds."""
         deadline = time.monotonic() + wait
@@ -143,10 +140,11 @@ class Sessions:
         *,
         table: bool = False,
         traced: bool = False,
+        from_file: bool = False,
         notes: Sequence[str] | None = None,
     ) -> bytes:
         """Take a batch, whole or not at all, and reply once it is stored."""
-        step = partial(take_batch, batch=batch, table=table, traced=traced)
+        step = partial(take_batch, batch=batch, table=table, traced=traced, from_file=from_file)
         taken, head = await self._driver.run(session, step, len(batch.y))
         metrics.ACCEPTED.inc(taken.accepted)
         if taken.duplicates or taken.late:

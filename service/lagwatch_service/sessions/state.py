@@ -37,6 +37,9 @@ class Progress(NamedTuple):
     """Points, spread over the retained samples, at which the stream can be trimmed."""
     measured_at: str = ""
     """When a value of y was last stored, or the session was created or reset."""
+    changed_at: str | None = None
+    from_file: bool = False
+    """Whether the latest samples came as a whole file."""
 
     @property
     def position(self) -> Position:

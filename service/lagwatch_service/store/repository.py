@@ -20,6 +20,7 @@ from .transports import Command
 log = logging.getLogger("lagwatch.store")
 
 _SWEEP = 500
+_IDS_AT_ONCE = 5000
 
 
 class Head(NamedTuple):
@@ -257,19 +258,34 @@ class Repository:
         ids = [
             each for each in await self._index.after(max(after, before_prefix), limit + 1) if each.startswith(prefix)
         ]
-        statuses = await asyncio.gather(*map(self._listed_status, ids[:limit]))
-        return [status for status in statuses if status], ids[limit - 1] if len(ids) > limit else None
+        statuses = await self.statuses(ids[:limit])
+        return list(statuses.values()), ids[limit - 1] if len(ids) > limit else None
 
-    async def _listed_status(self, session: str) -> bytes | None:
-        try:
-            if any(fields := await self._head_fields(session)):
-                return _checked_head(fields).status
-            await self._index.delist(session)
-        except Problem as problem:
-            if problem.kind not in (Kind.SESSION_DAMAGED, Kind.SESSION_NEWER):
-                raise
-            log.warning("a session is left out of the list", extra={"session": session, "why": problem.kind.slug})
-        return None
+    async def ids(self) -> list[str]:
+        """Return every id in the index, in order."""
+        found: list[str] = []
+        while len(some := await self._index.after(found[-1] if found else "", _IDS_AT_ONCE)) == _IDS_AT_ONCE:
+            found += some
+        return found + some
+
+    async def statuses(self, sessions: Sequence[str]) -> dict[str, bytes]:
+        """Return the status of each of these sessions that can be read. Those that are gone leave the index."""
+        commands = [("HMGET", keys.head(session), "format", "version", "status") for session in sessions]
+        found, gone = {}, []
+        for session, reply in zip(sessions, await self._link.call_all(commands), strict=True):
+            try:
+                if isinstance(reply, Exception):
+                    raise reply
+                if any(reply[0]):
+                    found[session] = _checked_head(reply[0]).status
+                else:
+                    gone.append(session)
+            except Problem as problem:
+                if problem.kind not in (Kind.SESSION_DAMAGED, Kind.SESSION_NEWER):
+                    raise
+                log.warning("a session is left out of the list", extra={"session": session, "why": problem.kind.slug})
+        await asyncio.gather(*map(self._index.delist, gone))
+        return found
 
 
 def _digest(state: bytes) -> bytes:
