@@ -109,10 +109,22 @@ def _bend_run(rng: Generator, clip: float) -> bool:
     return "nonlinear" in plants.codes(plant)
 
 
+def _linear_loop_run(rng: Generator, decimate: int | str) -> bool:
+    u, y = loops.in_automatic(rng, loops.random_process(rng, 5, 200), 6000, setpoint_moves=True)
+    plant = Identifier({"decimate": decimate})
+    for first in range(0, len(u), 200):
+        plant.update(u[first : first + 200], y[first : first + 200])
+        if "nonlinear" in plants.codes(plant):
+            return True
+    return False
+
+
 def saturation(runs: int = 500) -> None:
     """How often `nonlinear` is raised."""
     rows = ((clip, percent(repeat(_bend_run, runs, clip))) for clip in (1.0, 1.5, np.inf))
     table(f"Random plants, 3,000 samples, {runs} runs a row", ["u clipped at, in deviations", "`nonlinear`"], rows)
+    rows = ((size, percent(repeat(_linear_loop_run, runs // 5, size))) for size in (1, "auto"))
+    table(f"Linear loops with setpoint moves, {runs // 5} runs a row", ["`decimate`", "Ever `nonlinear`"], rows)
 
 
 def auto_cost() -> None:

@@ -8,6 +8,7 @@ from ...results import StatusWarning
 from ...runtime.fields import Floats
 from ..core.least_squares import LeastSquares
 from ..core.whitening import correlation_spread
+from . import flicker
 from .evidence import Evidence
 
 _ODDS = 1000
@@ -113,8 +114,8 @@ def _hides_the_gain(evidence: Evidence) -> bool:
         return False  # a tone on top of a rich input takes nothing away from it
     if 2 * evidence.variables["m"] > moments.lags and 2 * abs(gain) > abs(evidence.peak):
         return True
-    witness = evidence.recent_fits.slope_fit
-    return witness is not None and witness.rejects(gain, _GAIN_MISS * abs(evidence.peak))
+    slope_fit = evidence.recent_fits.slope_fit
+    return slope_fit is not None and slope_fit.rejects(gain, _GAIN_MISS * abs(evidence.peak))
 
 
 def _weakness(evidence: Evidence, responds: bool) -> str | None:
@@ -124,6 +125,12 @@ def _weakness(evidence: Evidence, responds: bool) -> str | None:
         return (
             f"The input can't tell {len(evidence.best)} lags apart: it is a few tones, repeats too soon, is too smooth "
             f"or has only just moved. {_RICHER}, or lower max_length."
+        )
+    v, scale_of = evidence.variables, evidence.recent_fits.at
+    if responds and flicker.fills_the_taps(v, scale_of, evidence.window[0], evidence.config.epsilon):
+        return (
+            "y flickers by one count of its sensor, and after a lone step that passes for taps. Step u a few more "
+            "times, or raise decimate. The process model needs no more."
         )
     narrow = evidence.unevenness > _NARROW
     if not (narrow or (responds and (evidence.candidate or evidence.unevenness > _UNEVEN))):

@@ -8,7 +8,9 @@ from .evidence import Evidence
 from .regression import Regression, chance, complete_rows, zero_filled
 
 _FEWEST_ROWS = 80
-"""Ten rows for each term of the test."""
+"""Six rows for each term of the test."""
+_SLOW_LAGS = (1 / 16, 1 / 4, 1)
+"""Time constants, as shares of the taps' span, whose responses stand for what a linear plant has and the taps lack."""
 _RARITY = 24.0
 """Chance passes the test less than once in exp(_RARITY) tries. It is made at every refresh, and its finding lasts."""
 _LEAST_SHARE, _LEAST_OF_ERROR = 0.001, 0.3
@@ -32,27 +34,37 @@ def _direction(u: Floats) -> Floats:
     return np.asarray(moves[np.maximum.accumulate(np.where(moves != 0, np.arange(len(u)), 0))])
 
 
+def _linear_errors(level: Floats, fitted: Floats, lags: int) -> list[Floats]:
+    """What may be left of a linear plant. While u makes only a few moves, any of these can pass for a bend."""
+    known, time = zero_filled(level), np.arange(float(len(fitted)))
+    decays = [np.exp(-np.arange(len(level)) / (share * lags)) for share in _SLOW_LAGS]
+    slow = [np.convolve(known, decay)[lags - 1 : len(level)] for decay in decays]
+    prompt = [known[lags - 1 :], np.append(0.0, known)[lags - 1 : -1]]  # a controller passes y's noise on to u
+    # The model is a little early or late, the plant was not at rest before the ring began, or a load drifts.
+    return [np.gradient(fitted), np.exp(-time / lags), time, *slow, *prompt]
+
+
 def _is_bent(u: Floats, y: Floats, taps: Floats) -> bool:
-    """Whether squares and cubes before and after the taps, or u's direction, explain what the taps leave."""
+    """Whether squares and cubes before and after the taps, or u's direction, explain what no linear term does."""
     if len(u) - len(taps) < _FEWEST_ROWS or np.isnan(u).mean() > 0.5:
         return False
     level = _standard(u)
     fitted, *bent = (np.convolve(part, taps, "valid") for part in (level, level**2, level**3, _direction(u)))
-    slope = np.gradient(fitted)  # a model that is a little early or late is no bend
-    table = complete_rows(fitted, slope, *bent, y[len(taps) - 1 :])
+    linear = [fitted, *_linear_errors(level, fitted, len(taps))]
+    table = complete_rows(*linear, *bent, y[len(taps) - 1 :])
     if len(table) < _FEWEST_ROWS:
         return False
     fitted = _standard(table[:, 0])
     fit = Regression.of(np.column_stack([table[:, :-1], fitted**2, fitted**3, table[:, -1]]))
-    gained = float(fit.left[2] - fit.left[-1])
-    least = max(_LEAST_SHARE, _LEAST_OF_ERROR * fit.left[2], fit.cautious_unit * fit.spread * float(chance(5, _RARITY)))
-    return bool(gained > least)
+    left = fit.left[len(linear)]
+    least = max(_LEAST_SHARE, _LEAST_OF_ERROR * left, fit.cautious_unit * fit.spread * float(chance(5, _RARITY)))
+    return bool(left - fit.left[-1] > least)
 
 
-def nonlinear(evidence: Evidence, *, responds: bool) -> StatusWarning | None:
-    """Warn where the latest blocks have shown a bend."""
+def nonlinear(evidence: Evidence, *, has_model: bool) -> StatusWarning | None:
+    """Warn where the latest blocks have shown a bend. Taps that are no model of the plant can't show one."""
     v, plain = evidence.variables, evidence.plain
-    if responds and plain.rss > _LEAST_SHARE * plain.total / 4 and (scale := evidence.recent_fits.at(evidence.block)):
+    if has_model and plain.rss > _LEAST_SHARE * plain.total / 4 and (scale := evidence.recent_fits.at(evidence.block)):
         own = slice(-int(v["rows"] + v["m"]), None)  # earlier blocks may be from before a restart
         if _is_bent(scale.u[own], scale.y[own], evidence.window[0][: v["m"]]):
             v["bent_until"] = v["samples"] + _LASTS * evidence.block * v["rows"]

@@ -25,9 +25,9 @@ def review(evidence: Evidence) -> tuple[list[StatusWarning], bool]:
         found.append(response_truncated(evidence, responds=silent is None))
         if not (found[-1] and evidence.recent_fits.integration_slope is not None):
             found.append(silent)
-    if not any(found):
+    if has_model := not any(found):
         found.append(next(filter(None, (check(evidence) for check in _SECOND_THOUGHTS)), None))
-    found.append(nonlinear(evidence, responds=not (silent or controller or evidence.plain.is_singular)))
+    found.append(nonlinear(evidence, has_model=has_model))
     if not controller and not silent:
         found.append(direction_unclear(evidence))
     if not evidence.plain.is_singular:

@@ -10,6 +10,8 @@ from ...runtime import linalg
 from ...runtime.fields import Floats, P, State
 from ..core import scatter
 from ..core.least_squares import LeastSquares
+from ..guards import flicker
+from ..guards.evidence import RecentFits
 from .modes import find_modes
 from .smooth import smooth_taps
 
@@ -46,7 +48,8 @@ def build_model(config: Config, state: State, estimate: Estimate) -> Model:
         std[d:m] = math.sqrt(unit) * np.sqrt(linalg.column_energy(root))[d - start : m - start]
         smooth, smooth_std = smooth_taps(fit, unit, estimate.delay)
         # Taps that the data don't pin down would ring by chance.
-        modes = find_modes(fit, unit, smooth, estimate.delay, lag_time) if v["y_responds"] else []
+        is_loose = not v["y_responds"] or flicker.fills_the_taps(v, RecentFits(state).at, taps, config.epsilon)
+        modes = [] if is_loose else find_modes(fit, unit, smooth, estimate.delay, lag_time)
         return Model(
             d=d,
             m=m,

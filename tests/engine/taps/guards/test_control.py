@@ -95,3 +95,13 @@ def test_saturation_is_named(limit, rng):
 def test_the_setting_is_left_out_of_a_status_while_it_has_its_default():
     assert "loop" not in Identifier().status().model_dump()["config"]
     assert Identifier({"loop": "open"}).status().model_dump()["config"]["loop"] == "open"
+
+
+@pytest.mark.parametrize("decimate", [1, "auto"])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_linear_loop_is_never_called_nonlinear(seed, decimate):
+    rng, plant = np.random.default_rng(seed), Identifier({"decimate": decimate})
+    u, y = loops.in_automatic(rng, loops.random_process(rng, 20, 200), 4000, setpoint_moves=True)
+    for part in np.split(np.arange(4000), 20):
+        plant.update(u[part], y[part])
+        assert "nonlinear" not in plants.codes(plant)
