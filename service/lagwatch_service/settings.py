@@ -6,7 +6,10 @@ from typing import Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
+from .memory import memory_limit
+
 MIB = 1 << 20
+_CACHE_SHARE = 3  # the store may be on the same machine, and requests need room too
 
 
 class StartupError(Exception):
@@ -73,8 +76,9 @@ class Settings(BaseModel):
     """The most WebSockets, event streams and long polls on a worker."""
     max_queued_bytes: int = Field(256 * MIB, ge=1)
     """The most bytes of requests that a worker has in hand. Each counts as at least 16 KiB."""
-    cache_bytes: int = Field(512 * MIB, ge=0)
-    """The memory in which a worker keeps sessions ready."""
+    cache_bytes: int = Field(default_factory=lambda given: memory_limit() // _CACHE_SHARE // given["workers"], ge=0)
+    """The memory in which a worker keeps sessions ready. By default the workers share a third of the machine's, or of
+    the container's."""
     retain_samples: int = Field(100_000, ge=0)
     """Samples kept for each session, for export, replay and checking retries."""
     retain_events: int = Field(1000, ge=1)

@@ -45,6 +45,8 @@ class Gathered:
     parts: dict[str, bytes] = field(default_factory=dict)
     must_save: bool = False
     """The stored checkpoint is gone, or belongs to another run."""
+    saves_soon: bool = False
+    """A refresh or a fit since the checkpoint is to be saved at once, so that no rebuild repeats it."""
 
     @property
     def row_count(self) -> int:
@@ -88,7 +90,9 @@ def _is_due(new: Gathered, progress: Progress, snapshot: int, jumps: Sequence[Ju
         return False
     # A checkpoint costs as much as some hundreds of samples, so a sender of large batches gets one less often.
     spacing = min(max(_LEAST_CHECKPOINT_ROWS, _CHECKPOINT_COMMITS * added), _MOST_CHECKPOINT_ROWS)
-    return bool(new.events) or unsaved >= (spacing if snapshot != progress.saved_snapshot else _MOST_UNSAVED_ROWS)
+    if snapshot != progress.saved_snapshot and (new.saves_soon or unsaved >= spacing):
+        return True
+    return bool(new.events) or unsaved >= _MOST_UNSAVED_ROWS
 
 
 def first_commit(session: str, identifier: Identifier) -> tuple[Commit, Progress]:

@@ -56,7 +56,7 @@ class Draft:
         self._base = base
         self._progress = self._committed = base.progress
         self._tail = self._committed_tail = base.tail
-        self._new = Gathered()
+        self._new = Gathered(saves_soon=base.is_rebuilt)
 
     @property
     def row_count(self) -> int:

@@ -21,6 +21,7 @@ from ..problems import Kind, Problem, shutting_down
 from ..store.repository import Commit, Head, PartMissing, Repository
 from .cache import Cache
 from .draft import Draft
+from .line import Line
 from .needs import Needs, Thread
 from .retained import fetch
 from .state import synchronize
@@ -34,6 +35,7 @@ _CONTENDED_WRITES = 200
 _LEAST_TRIES = 3
 _RETRY_SECONDS = 10
 _SLICE_SECONDS = 0.01  # of computing, after which the commits so far go out and other requests are served
+_REBUILDS_AT_ONCE = 16  # in large requests; each holds a copy that the cache may have no room for
 _FITS_AT_ONCE = 1  # a fit holds the GIL for much of its time, so more at once would only slow the event loop
 
 
@@ -48,6 +50,8 @@ class Driver:
         self._turns: dict[str, Turn] = {}
         self._tasks: dict[asyncio.Task[None], Turn | None] = {}
         self._fits = asyncio.Semaphore(_FITS_AT_ONCE)
+        self._rebuilds = asyncio.Semaphore(_REBUILDS_AT_ONCE)
+        self._line = Line()
         self._stopped = False
 
     async def run(
@@ -68,6 +72,11 @@ class Driver:
         """Queue jobs, and return a future that is done once each has its outcome."""
         if self._stopped:
             raise shutting_down(in_doubt=False)
+        now = time.monotonic()
+        if jobs and jobs[0].rows is not None:
+            # One session's sender waits its turn, however long. Among many, one that is behind holds up all the rest.
+            queues = filter(None, [self._queues.get(job.session) for job in jobs]) if len(jobs) > 1 else ()
+            self._line.admit(min([queue[0].queued_at for queue in queues], default=now))
         done, left, idle = asyncio.get_running_loop().create_future(), len(jobs), []
 
         def count_down() -> None:
@@ -77,7 +86,7 @@ class Driver:
                 done.set_result(None)
 
         for job in jobs:
-            job.on_settled = count_down
+            job.on_settled, job.queued_at = count_down, now
             if job.session not in self._queues:
                 self._queues[job.session] = deque()
                 idle.append(job.session)
@@ -96,11 +105,12 @@ class Driver:
     async def _drive(self, sessions: list[str]) -> None:
         """Give each of these sessions its next turn."""
         ready: list[tuple[Turn, Commit]] = []
-        pause_at = time.monotonic() + _SLICE_SECONDS
+        pause_at = (began := time.monotonic()) + _SLICE_SECONDS
         for session in sessions:
             if time.monotonic() > pause_at:
                 self._start(self._commit_together(ready))
-                await asyncio.sleep(0)
+                with self._line.waiting(began):
+                    await asyncio.sleep(0)
                 ready, pause_at = [], time.monotonic() + _SLICE_SECONDS
             if self._stopped:
                 break
@@ -116,7 +126,7 @@ class Driver:
                 turn.is_committing = True
                 ready.append((turn, outcome))
             else:
-                self._start(self._go_alone(turn, outcome), turn)
+                self._start(self._go_alone(turn, outcome, len(sessions) > _REBUILDS_AT_ONCE), turn)
         await self._commit_together(ready)
 
     async def _commit_together(self, ready: list[tuple[Turn, Commit]]) -> None:
@@ -133,10 +143,15 @@ class Driver:
                 self._start(self._go_alone(turn, outcome or _Conflict()), turn)
         self._release(freed)
 
-    async def _go_alone(self, turn: Turn, hitch: Exception | None) -> None:
+    async def _go_alone(self, turn: Turn, hitch: Exception | None, is_one_of_many: bool = False) -> None:
         """See a turn through, from a hitch that it has met. Its copy is cached only if it equals a stored version."""
-        tries, deadline = 0, time.monotonic() + _RETRY_SECONDS
         try:
+            if turn.copy is None and is_one_of_many:
+                await self._repository.head(turn.session)  # so that a silent store fails all at once, and not in turns
+                with self._line.waiting(time.monotonic()):
+                    await self._rebuilds.acquire()
+                turn.is_rebuilding = True
+            tries, deadline = 0, time.monotonic() + _RETRY_SECONDS
             while turn.jobs:
                 if isinstance(hitch, _Conflict):
                     tries += 1
@@ -157,7 +172,13 @@ class Driver:
                 queue.clear()
             for job in turn.jobs:
                 job.settle(error)
+        self._end_rebuilding(turn)
         self._release([turn])
+
+    def _end_rebuilding(self, turn: Turn) -> None:
+        if turn.is_rebuilding:
+            turn.is_rebuilding = False
+            self._rebuilds.release()
 
     async def _attempt(self, turn: Turn) -> bool:
         """Carry a turn on from where it stands, and tell whether it was built on the latest version."""
@@ -199,6 +220,8 @@ class Driver:
             raise hitch
         elif isinstance(hitch.what, Thread):
             turn.draft.is_off_loop, turn.may_fit = True, hitch.what.is_fit
+            if turn.may_fit:  # it may wait long for its turn, and must not keep others from being rebuilt
+                self._end_rebuilding(turn)
         else:
             assert turn.copy is not None
             try:
@@ -241,6 +264,7 @@ class Driver:
                 waiting.append(turn.session)
             else:
                 del self._queues[turn.session]
+        self._cache.report()
         if waiting and not self._stopped:
             self._start(self._drive(waiting))
 

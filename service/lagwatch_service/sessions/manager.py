@@ -92,8 +92,8 @@ class Sessions:
             self._link, self.repository, max_subscribers=settings.max_subscribers, retain_events=settings.retain_events
         )
         self._cache = Cache(int(_CACHE_FILL * settings.cache_bytes))
-        self._driver = Driver(self.repository, self._cache, settings.retain_samples)
-        self.signals = Signals(self._link, self._driver, settings.max_signals)
+        self.driver = Driver(self.repository, self._cache, settings.retain_samples)
+        self.signals = Signals(self._link, self.driver, settings.max_signals)
         self.overview = Overview(self.repository)
         self._models = asyncio.Semaphore(_MODELS_AT_ONCE)
 
@@ -110,6 +110,7 @@ class Sessions:
             if version := await self.repository.create(session, commit):
                 head = Head(version, commit.status)
                 self._cache.put(session, Copy(head, progress, identifier))
+                self._cache.report()
                 log.info("created", extra={"session": session})
                 return True, head
         raise damaged("head")  # its key exists, but holds none of a head's fields
@@ -145,7 +146,7 @@ class Sessions:
     ) -> bytes:
         """Take a batch, whole or not at all, and reply once it is stored."""
         step = partial(take_batch, batch=batch, table=table, traced=traced, from_file=from_file)
-        taken, head = await self._driver.run(session, step, len(batch.y))
+        taken, head = await self.driver.run(session, step, len(batch.y))
         metrics.ACCEPTED.inc(taken.accepted)
         if taken.duplicates or taken.late:
             metrics.DUPLICATES.inc(taken.duplicates)
@@ -171,7 +172,7 @@ class Sessions:
                 check_bindable(config, draft.bound.binding, session)
             draft.reset(config, replay)
 
-        return (await self._driver.run(session, step))[1]
+        return (await self.driver.run(session, step))[1]
 
     async def model(self, session: str) -> bytes:
         """Compute the model, on a copy, so that samples keep flowing meanwhile."""
@@ -199,7 +200,7 @@ class Sessions:
         def step(draft: Draft) -> Identifier:
             return draft.identifier.copy()
 
-        return await self._driver.read(session, step)
+        return await self.driver.read(session, step)
 
     async def process(self, session: str, first: int, last: int, u_before: float | None) -> ProcessPlot:
         """Fit the process model to the retained samples whose numbers lie from `first` to `last`."""
@@ -208,7 +209,7 @@ class Sessions:
             uncounted = draft.clock.slots - draft.identifier.samples  # a replay counts from its first row
             return draft.config, draft.all_rows(), uncounted
 
-        config, rows, uncounted = await self._driver.read(session, step)
+        config, rows, uncounted = await self.driver.read(session, step)
         numbers = rows.slot + 1 - uncounted
         wanted = (first <= numbers) & (numbers <= last)
         async with self._models:
@@ -222,7 +223,7 @@ class Sessions:
         def step(draft: Draft) -> bytes:
             return to_json(draft.identifier.history())
 
-        return await self._driver.read(session, step)
+        return await self.driver.read(session, step)
 
     async def export(self, session: str) -> Iterator[bytes]:
         """Return the retained samples as pieces of CSV."""
@@ -230,7 +231,7 @@ class Sessions:
         def step(draft: Draft) -> Iterator[bytes]:
             return to_csv(draft.all_rows(), draft.clock)
 
-        return await self._driver.read(session, step)
+        return await self.driver.read(session, step)
 
     async def events(self, session: str, after: str | None) -> bytes:
         """Return the retained events after a cursor."""
@@ -242,8 +243,8 @@ class Sessions:
 
     async def stop_writing(self, work_seconds: float, commit_seconds: float) -> None:
         """Let the work in hand run for a while. Then refuse it, and only wait for commits that are on their way."""
-        await self._driver.finish(work_seconds)
-        await self._driver.stop(commit_seconds)
+        await self.driver.finish(work_seconds)
+        await self.driver.stop(commit_seconds)
 
     async def close(self) -> None:
         """Hang up on the store."""

@@ -63,6 +63,8 @@ class Copy:
     streak: Streak = field(default_factory=Streak)
     bound: Bound | None = None
     tail: Tail = ()
+    is_rebuilt: bool = False
+    """It has just been made from the checkpoint, as it may have to be again for the next request."""
 
 
 async def synchronize(repository: Repository, session: str, copy: Copy | None) -> Copy:
@@ -107,8 +109,9 @@ def _rebuild(loaded: Loaded, copy: Copy | None) -> Copy:
     if start.rows + len(rows) != progress.rows:
         raise damaged("sample log") if len(rows) else missing("sample log")
     advance(identifier, rows, start.slots)
-    tail = tail_of([*copy.tail, *loaded.entries] if copy and loaded.checkpoint is None else loaded.entries)
-    return Copy(loaded.head, progress, identifier, senders=senders, bound=bound, tail=tail)
+    is_rebuilt = loaded.checkpoint is not None
+    tail = tail_of([*copy.tail, *loaded.entries] if copy and not is_rebuilt else loaded.entries)
+    return Copy(loaded.head, progress, identifier, senders=senders, bound=bound, tail=tail, is_rebuilt=is_rebuilt)
 
 
 def restore(checkpoint: bytes, intact: bool) -> Identifier:

@@ -31,6 +31,7 @@ class Job:
     """What the step returned, or an exception."""
     head: Head | None = None
     """The head after its commit."""
+    queued_at: float = 0.0
     on_settled: Callable[[], None] | None = None
 
     def settle(self, outcome: Any, head: Head | None = None) -> None:
@@ -58,7 +59,7 @@ class Turn:
         self.session = session
         self.copy = copy
         self.contended = copy.contended if copy else 0
-        self.is_begun = self.is_committing = self.may_fit = False
+        self.is_begun = self.is_committing = self.may_fit = self.is_rebuilding = False
         self.jobs = [queue.popleft()]
         rows = self.jobs[0].rows
         while rows is not None and queue and (more := queue[0].rows) is not None and len(self.jobs) < _SHARED_JOBS:
