@@ -22,6 +22,9 @@ LONGEST_FILL = 4
 MAX_LENGTH, MAX_DECIMATE = 512, 1_000_000
 """The largest `max_length` and `decimate`. A sample's cost grows as the square of the first."""
 
+MAX_MIN_DELAY = 100_000
+"""The largest `min_delay`. So many values of u are kept, and saved with each state."""
+
 AUTO_SCALES = 15
 """`decimate` "auto" chooses among this many powers of two, so up to 16,384."""
 
@@ -214,6 +217,10 @@ class Config(_Settings):
     """The names of the measured loads that samples may carry, for the process model."""
     probe: Annotated[Probe | None, Field(exclude_if=lambda value: value is None)] = None
     """Guide a test within these limits: the status's next_move says what to apply."""
+    min_delay: Annotated[
+        int, Field(strict=True, ge=0, le=MAX_MIN_DELAY, exclude_if=lambda value: not value), _Plain
+    ] = 0
+    """Samples of delay that come before the first of the max_length lags. Results include them."""
 
     def __hash__(self) -> int:
         return hash(tuple(tuple(value) if isinstance(value, list) else value for _, value in self))
@@ -248,6 +255,8 @@ class Config(_Settings):
                     f"oscillations takes at most {_MOST_SAMPLES_A_CYCLE:,} samples a cycle at band's high end; "
                     "raise that, or sample more slowly"
                 )
+        if self.min_delay and self.decimate == "auto":
+            raise ValueError("min_delay needs a fixed block size; give decimate a number")
         needed = 1.25 * (self.rows_to_stop + 1)
         if self.memory < needed:
             least = math.ceil((needed - 1) / (needed + 1) * 1e4) / 1e4
@@ -281,6 +290,11 @@ class Config(_Settings):
     def least_block(self) -> int:
         """The block size that a run starts with."""
         return 1 if self.decimate == "auto" else self.decimate
+
+    @property
+    def lags_skipped(self) -> int:
+        """The whole lags in `min_delay`."""
+        return self.min_delay // self.least_block
 
     @property
     def lag_seconds(self) -> float | None:

@@ -17,7 +17,7 @@ from .record import Record, as_samples
 from .results import Event, Model, Status, Trace
 from .runtime import codec
 from .runtime.jit import collector_paused
-from .taps.machine.history import trace_of
+from .taps.delayed import DelayedTaps
 from .taps.peer import TapsAnalysis
 
 if TYPE_CHECKING:
@@ -31,7 +31,7 @@ Loads = Mapping[str, ArrayLike]
 
 def _kinds(config: Config) -> list[type[Analysis]]:
     """The analyses that the settings ask for, in the order in which they take samples."""
-    kinds: list[type[Analysis]] = [TapsAnalysis]
+    kinds: list[type[Analysis]] = [DelayedTaps if config.lags_skipped else TapsAnalysis]
     if config.oscillations is not None:
         from .oscillations.peer import OscillationAnalysis  # SciPy's filters take a while to import
 
@@ -62,7 +62,7 @@ class Identifier:
         self._finders = cast(Sequence[ModelFinder], analyses[:-1] if config.oscillations else analyses)
         self._taps = analyses[0] if isinstance(analyses[0], TapsAnalysis) else None
         # A sample costs the taps microseconds, so when they are alone the commonest calls go straight to them.
-        self._alone = self._taps.machine if self._taps and len(analyses) == 1 else None
+        self._alone = self._taps.machine if self._taps and len(analyses) == 1 and not config.lags_skipped else None
 
     @property
     def config(self) -> Config:
@@ -190,7 +190,7 @@ class Identifier:
 
     def history(self) -> Trace:
         """The taps' estimates over this run, thinned evenly to at most 513 points, of which the last is the latest."""
-        return trace_of(self._taps.machine.state) if self._taps else Trace(sample=[], d=[], m=[], snr_db=[])
+        return self._taps.history() if self._taps else Trace(sample=[], d=[], m=[], snr_db=[])
 
     def model(self) -> Model:
         """The taps' model of the plant. This takes far longer than a sample does, and changes nothing.
@@ -201,7 +201,7 @@ class Identifier:
         """
         if self._taps is None:
             raise ValueError('this identifier finds no taps; read its status\'s process, or set method to "auto"')
-        return self._taps.machine.model()
+        return self._taps.model()
 
     def spectrum(self) -> Spectrum:
         """y's spectrum with its fit, and the modes over time.

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from pydantic import ValidationError
+from scipy.signal import lfilter
 
 from lagwatch import Config, Identifier
 from lagwatch_service.files.fitting import fit_settings
@@ -75,3 +76,19 @@ def test_wrong_settings_are_refused(given):
 def test_a_files_loads_are_declared_and_ask_for_the_process_model():
     config, _, notes = fit_settings(recording(100, further={"load:wind": np.zeros(100)}), {})
     assert (config.method, list(config.loads), "method auto" in notes[-1]) == ("auto", ["wind"], True)
+
+
+@pytest.mark.parametrize(("delay", "pole"), [(190, 0.0), (20_000, 0.0), (3000, 0.8)])
+def test_a_far_delay_is_found_to_the_sample(delay, pole):
+    rng = np.random.default_rng(delay)
+    u = lfilter([1], [1, -pole], rng.normal(size=delay + 4000))
+    y = np.append(np.zeros(delay), lfilter([1], [1, -0.5], u))[: len(u)] + 0.05 * rng.normal(size=len(u))
+    config, _, notes = fit_settings(Batch(u, y), {})
+    plant = Identifier(config)
+    plant.update(u, y)
+    assert (plant.status().state, plant.status().estimate.delay.lag, config.decimate) == ("converged", delay, 1)
+    assert f"min_delay {config.min_delay} was used" in notes[0]
+
+
+def test_unrelated_signals_get_no_min_delay():
+    assert fit_settings(Batch(*np.random.default_rng(0).normal(size=(2, 3000))), {})[0].min_delay == 0

@@ -10,9 +10,11 @@ import numpy as np
 from ..analysis import Outcome
 from ..config import Config
 from ..record import Floats, Record
+from ..results import Model, Trace
 from ..runtime.codec import Saved
 from .intake.journal import GAP, LONGEST_GAP, check_journal
 from .machine.fixed_block import FixedBlockIdentifier
+from .machine.history import trace_of
 from .machine.search import SearchingIdentifier
 from .machine.state import Snapshot, restore
 
@@ -66,6 +68,14 @@ class TapsAnalysis:
     def describe(self, status: dict[str, Any]) -> None:
         status |= self.machine.changing_fields()
         status["last_converged"] = self.machine.snapshot.last_converged
+
+    def history(self) -> Trace:
+        """See `Identifier.history`."""
+        return trace_of(self.machine.state)
+
+    def model(self) -> Model:
+        """See `Identifier.model`."""
+        return self.machine.model()
 
     @contextmanager
     def tracing(self) -> Iterator[list[Floats]]:

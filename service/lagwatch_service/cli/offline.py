@@ -1,6 +1,6 @@
 """Run a whole file through the engine, with no service."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +10,7 @@ from lagwatch import Config, Event, Identifier, Model, ProcessPlot, Spectrum, St
 
 from ..files.fitting import suited
 from ..files.process_fit import plot_of
-from ..files.trial import BLOCKS_NOTE, Pass, at_best_block
+from ..files.trial import best_pass, choices
 from ..readers import Batch
 from .first_use import load_engine
 from .progress import progress
@@ -33,12 +33,11 @@ def identify_batch(batch: Batch, given: Mapping[str, Any], u_before: float | Non
     """Identify the plant behind a file, with the settings that were given and the rest fitted to it."""
     load_engine()
     config, batch, notes = suited(batch, given)
-    plant, events = _feed(config, batch, chooses_block=batch.has_u and "decimate" not in given)
-    if (config := plant.config).decimate == "auto" and "decimate" not in given:
-        notes.append(BLOCKS_NOTE)
+    plant, events = _feed(config, batch, given)
+    notes += choices(config, config := plant.config)
     if "on_change" not in given and plant.run > 1 and plant.status().state == "warming_up":
         notes.append("Too few samples follow the last change for a new run, so --on-change report was used.")
-        plant, events = _feed(config.model_copy(update={"on_change": "report"}), batch)
+        plant, events = _feed(config.model_copy(update={"on_change": "report"}), batch, ["decimate"])
     status = plant.status()
     if plant.run > 1:
         changes = [event.sample for event in events if event.type == "changed"]
@@ -52,7 +51,7 @@ def identify_batch(batch: Batch, given: Mapping[str, Any], u_before: float | Non
     return Outcome(status, model, plot, plant.history(), events, notes, spectrum)
 
 
-def _feed(config: Config, batch: Batch, *, chooses_block: bool = False) -> tuple[Identifier, list[Event]]:
+def _feed(config: Config, batch: Batch, given: Container[str]) -> tuple[Identifier, list[Event]]:
     with progress("Identifying", len(batch)) as report:
-        done = (at_best_block if chooses_block else Pass)(config, batch, report).advance()
+        done = best_pass(config, batch, given, report).advance()
     return done.plant, done.events

@@ -12,7 +12,7 @@ from lagwatch.taps.intake.gaps import lags_behind
 
 from ..problems import Kind, Problem, explain
 from ..readers import Batch, ReadError, regularize
-from .trial import BLOCKS_NOTE, at_best_block
+from .trial import best_pass, choices
 
 _LONGEST = Config().max_length
 _SHORT = 12
@@ -21,7 +21,7 @@ _STILL = 0.05  # of the input's power about its rest: the most that its moves ma
 
 
 def fit_settings(batch: Batch, given: Mapping[str, Any]) -> tuple[Config, Batch, list[str]]:
-    """Choose a session's `sample_period`, `max_length`, `decimate` and `loads` for a file, unless they are given.
+    """Choose `sample_period`, `max_length`, `decimate`, `min_delay` and `loads` for a file, unless they are given.
 
     Returns:
         The settings; the samples on an even grid, with no stamps and with holes as jumps in `seq`; and sentences on
@@ -33,9 +33,8 @@ def fit_settings(batch: Batch, given: Mapping[str, Any]) -> tuple[Config, Batch,
     """
     given, chosen = _with_loads(batch, given)
     config, batch, notes = suited(batch, given)
-    if batch.has_u and "decimate" not in given and (config := at_best_block(config, batch).config).decimate == "auto":
-        notes.append(BLOCKS_NOTE)
-    return config, batch, notes + chosen
+    best = best_pass(config, batch, given).config
+    return best, batch, notes + choices(config, best) + chosen
 
 
 def _with_loads(batch: Batch, given: Mapping[str, Any]) -> tuple[Mapping[str, Any], list[str]]:

@@ -25,6 +25,8 @@ _TONE = 30
 """A frequency with this many times the median power of all slower ones is a tone. Noise reaches about 10."""
 _EDGE_BLOCKS = 2
 """Averaging smears a response of any length over up to this many more blocks."""
+_BEGUN = 0.9
+"""A response has begun once less than this share of it is still to come."""
 _CLEAR_SLOPE = 0.7
 """The share of y's changes that u must explain before anything is said about integration."""
 _HELD_SLOPE = 0.6
@@ -43,6 +45,11 @@ class CoarseFit:
     def length(self, share: float) -> int:
         """The samples for which the response surely lasts, if what is under this share of it doesn't count."""
         return max(0, int(np.argmax(self.beyond <= share)) - _EDGE_BLOCKS) * self.size
+
+    @property
+    def onset(self) -> int:
+        """The samples before which there is surely next to no response."""
+        return max(0, int(np.argmax(self.beyond < _BEGUN * self.beyond[0])) - _EDGE_BLOCKS) * self.size
 
     def sees_the_end(self, share: float) -> bool:
         """Whether this share of the response would show, and the last lags hold less than that."""

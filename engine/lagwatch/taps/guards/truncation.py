@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...config import MAX_DECIMATE, MAX_LENGTH
+from ...config import MAX_DECIMATE, MAX_LENGTH, MAX_MIN_DELAY
 from ...results import StatusWarning
 from ...runtime.fields import Floats
 from . import coarse_fits
@@ -40,6 +40,8 @@ FIRST_FIT_FAILED = StatusWarning(
     detail="The first fit soon stopped predicting y, so the run has begun again. Either the response outlasts the "
     "lags, or the plant changed just then. Send more data.",
 )
+_BROADBAND = 4
+"""An input under this unevenness is nearly white, so blocks would average it away."""
 
 
 def _energy(evidence: Evidence, taps: Floats, start: int, stop: int) -> float:
@@ -102,6 +104,13 @@ def _advice(evidence: Evidence, needed: float) -> StatusWarning:
     if evidence.config.decimate == "auto":
         detail += "The blocks will be made longer once there are samples enough. Send more data."
         return StatusWarning(code="response_truncated", blocking=True, detail=detail)
+    onset = min((fit.onset for fit in evidence.recent_fits.coarse_fits), default=0)
+    min_delay = evidence.config.lags_skipped * evidence.block + onset
+    if onset > lags * evidence.block / 2 and evidence.unevenness < _BROADBAND and min_delay <= MAX_MIN_DELAY:
+        detail += f"It begins only after {min_delay} samples or more. Try min_delay {min_delay}."
+        return StatusWarning(
+            code="response_truncated", blocking=True, detail=detail, suggestion={"min_delay": min_delay}
+        )
     decimate = min(evidence.block * math.ceil(needed / lags), MAX_DECIMATE)
     longer = f"max_length {math.ceil(needed)}" if needed <= MAX_LENGTH else "a larger max_length as well"
     suggestion = {"max_length": math.ceil(needed)} if lags < _SHORT and needed <= _CHEAP else {"decimate": decimate}
