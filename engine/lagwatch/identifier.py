@@ -13,7 +13,7 @@ from .analysis import Analysis, ModelFinder, Outcome
 from .config import Config
 from .errors import SampleError
 from .oscillations.results import Spectrum
-from .record import Record, as_samples
+from .record import LOAD, Record, as_samples
 from .results import Event, Model, Status, Trace
 from .runtime import codec
 from .runtime.jit import collector_paused
@@ -22,6 +22,7 @@ from .taps.peer import TapsAnalysis
 
 if TYPE_CHECKING:
     from .oscillations.peer import OscillationAnalysis
+    from .process.live.peer import ProcessAnalysis
 
 _MOST_SAMPLES = 2**62
 """Gaps may take the sample count this far, which leaves a 64-bit integer room for any real samples after them."""
@@ -31,12 +32,24 @@ Loads = Mapping[str, ArrayLike]
 
 def _kinds(config: Config) -> list[type[Analysis]]:
     """The analyses that the settings ask for, in the order in which they take samples."""
-    kinds: list[type[Analysis]] = [DelayedTaps if config.lags_skipped else TapsAnalysis]
+    taps = DelayedTaps if config.lags_skipped else TapsAnalysis
+    kinds: list[type[Analysis]] = [] if config.method == "process" else [taps]
+    if config.method != "taps":
+        from .process.live.peer import ProcessAnalysis  # SciPy's optimisers take a while to import
+
+        kinds.append(ProcessAnalysis)
     if config.oscillations is not None:
         from .oscillations.peer import OscillationAnalysis  # SciPy's filters take a while to import
 
         kinds.append(OscillationAnalysis)
     return kinds
+
+
+def check_loads(columns: Sequence[str], config: Config) -> None:
+    """Raise `SampleError` for a load that the settings don't name."""
+    for column in columns[2:]:
+        if column.startswith(LOAD) and (name := column.removeprefix(LOAD)) not in config.loads:
+            raise SampleError(f"the load {name[:40]!a} is not declared; add it to the setting loads")
 
 
 class Identifier:
@@ -61,6 +74,7 @@ class Identifier:
         self._oscillations = cast("OscillationAnalysis", analyses[-1]) if config.oscillations else None
         self._finders = cast(Sequence[ModelFinder], analyses[:-1] if config.oscillations else analyses)
         self._taps = analyses[0] if isinstance(analyses[0], TapsAnalysis) else None
+        self._process = None if config.method == "taps" else cast("ProcessAnalysis", self._finders[-1])
         # A sample costs the taps microseconds, so when they are alone the commonest calls go straight to them.
         self._alone = self._taps.machine if self._taps and len(analyses) == 1 and not config.lags_skipped else None
 
@@ -88,6 +102,20 @@ class Identifier:
     def snapshot_at(self) -> int:
         """`samples` at the last refresh or fit. `to_bytes` is smallest, and quickest to load, just after one."""
         return max([analysis.snapshot_at for analysis in self._analyses])
+
+    @property
+    def fits(self) -> int:
+        """How often the process model has been fitted. A fit takes far longer than saving the state after it does."""
+        return self._process.fits if self._process else 0
+
+    @property
+    def run_start(self) -> int | None:
+        """The present run's first sample, counted from 1. None where `method` is "taps", whose events tell it."""
+        return self._process.run_start if self._process else None
+
+    def may_fit(self, samples: Record | int) -> bool:
+        """False if taking a record, or so many samples of any values, surely won't fit the process model."""
+        return self._process is not None and self._process.may_fit(samples)
 
     @property
     def nbytes(self) -> int:
@@ -155,6 +183,8 @@ class Identifier:
         return Record.of(u, y, setpoint, manual, loads)
 
     def _take(self, record: Record) -> list[Event]:
+        if self._process:
+            check_loads(record.columns, self._config)
         # Where y is watched by itself, the search for a model rests until a value of u has come.
         resting = self._oscillations.output_only(record) if self._oscillations else 0
         if resting:

@@ -1,0 +1,215 @@
+"""Fit each episode alone, find those that agree, and fit one plant to them.
+
+An upset that nobody logged can spoil any one episode, and a spoilt episode can look sound. So a model that several
+have agreed on gives way only to two in a row, or to one that an upset could hardly have made.
+"""
+
+import math
+import statistics
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ..fit import Finding, Loop
+from ..results import Process
+from .fitting import Run, fit_runs, rank_of
+from .packing import Table
+from .rings import FIRST_LOAD, SETPOINT, U, Y
+from .trial import Kind, Offer
+
+NONE, APPROXIMATE, TRUSTED = range(3)
+
+_MOST_ROWS = 400
+"""A few moves are averaged down to no more rows than this, which leaves over twenty for a response time."""
+_OTHER_GAIN, _OTHER_SPAN, _ERRORS = 1.3, 1.6, 3.0
+"""Episodes disagree where their gains or their response times differ by these factors, and by so many errors."""
+_CLEAR_CHANGE, _SAME_SHAPE = 1.5, 1.25
+_FAIR_FIT = 0.7
+"""An episode with no grade of its own still counts as evidence if its model explains this share of y."""
+
+
+class Setup(NamedTuple):
+    """What every fit of one loop is told."""
+
+    period: float | None
+    loads: Sequence[str]
+    loop: Loop
+
+
+@dataclass(frozen=True, slots=True)
+class Figures:
+    """What is compared of a fit. Times are in samples."""
+
+    rank: int
+    gain: float
+    """As `Process` gives it."""
+    gain_std: float
+    dead_time: float
+    lag: float
+    """The lags together, less any lead."""
+    is_integrating: bool
+    slope: float
+    """y's first slope for one unit of u."""
+    fit: float
+
+    @classmethod
+    def of(cls, process: Process, period: float | None) -> Self:
+        """Those of a result."""
+        unit, is_integrating = period or 1, process.integrating
+        lag = sum(process.time_constants) or (1 / (2 * math.pi * ring.frequency) if (ring := process.resonance) else 0)
+        lag = max(lag - max(process.lead, 0), 0) / unit
+        slope = process.gain * unit if is_integrating else process.gain / max(lag, 0.5)
+        rank, dead_time = rank_of(process), process.dead_time / unit
+        return cls(rank, process.gain, process.gain_std, dead_time, lag, is_integrating, slope, process.fit)
+
+    @property
+    def span(self) -> float:
+        """The response time."""
+        return self.dead_time + self.lag
+
+    def gain_beside(self, other: "Figures") -> float:
+        """The factor, from 1, between two gains. A level and a long lag are compared by their slopes."""
+        mine, theirs = (
+            (self.gain, other.gain) if self.is_integrating == other.is_integrating else (self.slope, other.slope)
+        )
+        return max(mine / theirs, theirs / mine) if mine and theirs and (mine > 0) == (theirs > 0) else math.inf
+
+    def span_beside(self, other: "Figures", step: int) -> float:
+        """The same for the response times, which are known only to about a row."""
+        if self.is_integrating != other.is_integrating:
+            return 1.0
+        return (max(self.span, other.span) + 2 * step) / (min(self.span, other.span) + 2 * step)
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Episode:
+    """An offer that has been fitted, and as much of it as later fits need."""
+
+    values: Table
+    """Rows of u, y and the loads."""
+    first: int
+    step: int
+    kind: Kind
+    loop: Loop
+    u_before: float | None
+    moved_at: int
+    moves: int
+    is_open: bool
+    is_steady: bool
+    own: Figures
+    is_used: bool = False
+    """Whether the latest model rests on it."""
+
+    @property
+    def end(self) -> int:
+        """The sample after its last."""
+        return self.first + len(self.values) * self.step
+
+    def overlaps(self, other: "Episode") -> bool:
+        """Whether most of one lies in the other."""
+        shared = min(self.end, other.end) - max(self.first, other.first)
+        return 2 * shared > min(self.end - self.first, other.end - other.first)
+
+    def agrees_with(self, other: "Episode") -> bool:
+        """Whether one plant could have made both."""
+        mine, theirs = self.own, other.own
+        error = math.hypot(*(one.gain_std / abs(one.gain) if one.gain else 0 for one in (mine, theirs)))
+        if mine.gain_beside(theirs) > max(_OTHER_GAIN, 1 + _ERRORS * error):
+            return False
+        return mine.span_beside(theirs, max(self.step, other.step)) <= max(_OTHER_SPAN, 1 + 2 * _ERRORS * error)
+
+    def shows_change_from(self, other: "Episode") -> bool:
+        """Whether it can be believed alone: a load that came with the move would have bent the response's shape too."""
+        if self.own.rank < TRUSTED or self.own.gain_beside(other.own) < _CLEAR_CHANGE:
+            return False
+        if self.is_open:  # at another level of u, the gain may always have been another
+            mine, theirs = self.values[:, U], other.values[:, U]
+            shared = min(np.nanmax(mine), np.nanmax(theirs)) - max(np.nanmin(mine), np.nanmin(theirs))
+            if shared < 0.5 * (np.nanmax(mine) - np.nanmin(mine)):
+                return False
+        return self.own.span_beside(other.own, max(self.step, other.step)) < _SAME_SHAPE
+
+
+def fit_alone(offer: Offer, setup: Setup) -> tuple[Episode, Finding]:
+    """Fit one offer."""
+    stretch = offer.stretch
+    if offer.moves:
+        stretch = stretch.averaged(math.ceil(len(stretch) / (_MOST_ROWS * math.ceil(offer.moves / 2))))
+    loop: Loop = setup.loop
+    if offer.kind == "setpoint" and offer.moves and np.var(stretch.filled(SETPOINT)) > 0:
+        loop = "closed"
+    elif offer.kind == "manual" and offer.is_open:
+        loop = "open"
+    elif loop == "closed":
+        loop = "auto"  # the setting says only that there is a controller, and not that its setpoint moves
+    values = np.delete(stretch.values, SETPOINT, axis=1)
+    finding = fit_runs([_run(values, stretch.first, stretch.step, loop, offer.u_before, setup)], setup.period)
+    facts = offer.moved_at, offer.moves, offer.is_open, offer.is_steady, Figures.of(finding.process, setup.period)
+    return Episode(values, stretch.first, stretch.step, offer.kind, loop, offer.u_before, *facts), finding
+
+
+def fit_together(episodes: Sequence[Episode], setup: Setup) -> Finding:
+    """Fit one plant to several episodes."""
+    return fit_runs(
+        [_run(one.values, one.first, one.step, one.loop, one.u_before, setup) for one in episodes], setup.period
+    )
+
+
+def _run(values: Table, first: int, step: int, loop: Loop, u_before: float | None, setup: Setup) -> Run:
+    columns = np.ascontiguousarray(values.T)
+    loads = {
+        name: load for name, load in zip(setup.loads, columns[FIRST_LOAD - 1 :], strict=True) if np.isfinite(load).any()
+    }
+    return Run(columns[U], columns[Y], loads, u_before, step=step, first=first, loop=loop)
+
+
+def with_episode(episodes: Sequence[Episode], new: Episode) -> list[Episode]:
+    """Add an episode. Of those that cover the same samples only the best is kept, and of equals the new one."""
+    rivals = [one for one in episodes if one.overlaps(new)]
+    is_regrown = [one.moved_at == new.moved_at and new.moves > 0 and not one.is_steady for one in rivals]
+    if any(one.own.rank > new.own.rank and not regrown for one, regrown in zip(rivals, is_regrown, strict=True)):
+        return list(episodes)
+    return sorted([one for one in episodes if one not in rivals] + [new], key=lambda one: one.first)
+
+
+class Agreement(NamedTuple):
+    """The episodes that show the plant as it is."""
+
+    used: list[Episode]
+    earlier: list[Episode]
+    """Those that showed another plant, before the latest change."""
+
+
+def sort_out(episodes: Sequence[Episode], *, allows_change: bool = True) -> Agreement:
+    """Go through the episodes in order, and keep those that agree since the plant last changed."""
+    graded = [one for one in episodes if one.own.rank]
+    group: list[Episode] = []
+    earlier: list[Episode] = []
+    odd: Episode | None = None
+    for index, one in enumerate(graded):
+        if not group or one.agrees_with(usual := _typical(group)):
+            group, odd = [*group, one], None
+            continue
+        is_undone = any(later.agrees_with(usual) for later in graded[index + 1 : index + 2])
+        is_second = odd is not None and one.agrees_with(odd)
+        if (allows_change or len(group) < 2) and (is_second or (one.shows_change_from(usual) and not is_undone)):
+            earlier, group, odd = group, [odd, one] if odd and is_second else [one], None
+        elif len(group) == 1 and one.own.rank > usual.own.rank:
+            group, odd = [one], None
+        else:
+            odd = one
+    weak = [one for one in episodes if not one.own.rank and one.own.fit > _FAIR_FIT and (one.is_steady or one.is_open)]
+    if not group and not weak:
+        return Agreement([], [])
+    usual, since = _typical(group or weak), group[0].first if earlier else 0
+    group += [one for one in weak if one.first >= since and one.own.gain_beside(usual.own) < _OTHER_GAIN]
+    return Agreement(sorted(group, key=lambda one: one.first), earlier)
+
+
+def _typical(episodes: Sequence[Episode]) -> Episode:
+    """Of those with the best grade, the one with the median gain."""
+    best = [one for one in episodes if one.own.rank == max(each.own.rank for each in episodes)]
+    middle = statistics.median_low([one.own.gain for one in best])
+    return next(one for one in best if one.own.gain == middle)

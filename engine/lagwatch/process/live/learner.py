@@ -1,0 +1,156 @@
+"""Decide which offers to fit, keep the episodes, and say when the model can be announced or no longer holds."""
+
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ...results import StatusWarning
+from .. import wording
+from ..episodes import pool, spells
+from ..episodes.fitting import rank_of
+from ..episodes.pool import APPROXIMATE, TRUSTED, Episode, Figures, Setup
+from ..episodes.rings import Rings, U, Y
+from ..episodes.trial import Offer
+from ..results import Process
+
+_MOST_EPISODES, _MOST_ROWS = 8, 2400
+"""Of the episodes that are kept. These bound a loop's memory, and the time of a fit."""
+_AMPLE = 20.0
+"""A record of this many response times has shown all that the plant does."""
+_SAME = 1.12
+"""A longer record bears a fit out if its gain stays within this factor."""
+_MOST_SKIPS, _MOST_FRUITLESS_SKIPS = 32, 1024
+_OTHER_SWING = 1.5
+
+_UNCONFIRMED = StatusWarning(
+    code="not_settled",
+    blocking=True,
+    detail="The model rests on a response that may not be over. Keep sending samples; if y still ramps, step u back.",
+)
+
+
+class Pace(NamedTuple):
+    """How seldom one ring's spells are fitted. A signal that never rests would otherwise be fitted for ever."""
+
+    skips: int
+    """After the latest fit."""
+    skipped: int
+    u_swing: float
+    y_swing: float
+    """The standard deviations in the spell that was last fitted."""
+
+
+class Lesson(NamedTuple):
+    """What came of an offer."""
+
+    learner: "Learner"
+    own: Figures
+    """The offer's own fit."""
+    has_changed: bool
+
+
+@dataclass(frozen=True, slots=True)
+class Learner:
+    """The episodes of the present run, and their model."""
+
+    episodes: tuple[Episode, ...] = ()
+    process: Process | None = None
+    is_sure: bool = False
+    """Whether `process` has been trusted in this run."""
+    fits: int = 0
+    paces: dict[int, Pace] = field(default_factory=dict)
+
+    def worth_fitting(self, offer: Offer) -> tuple[Self, Offer | None]:
+        """The part of an offer to fit, if any."""
+        if offer.moves:
+            return self, offer if offer.is_final or not self.is_sure else None
+        known = [one.end for one in self.episodes if one.own.rank >= (APPROXIMATE if one.is_steady else TRUSTED)]
+        stretch = offer.stretch.between(
+            max(known, default=0) if self.is_sure or self._has_moves() else 0, offer.stretch.end
+        )
+        if len(stretch) < max(len(offer.stretch) / 2, spells.FEWEST_ROWS):
+            return self, None
+        u_swing, y_swing = (float(np.std(stretch.filled(column))) for column in (U, Y))
+        if not u_swing > 0 < y_swing:
+            return self, None
+        pace = self.paces.get(stretch.step, Pace(0, 0, u_swing, y_swing))
+        ratio = y_swing / u_swing * pace.u_swing / pace.y_swing
+        is_novel = u_swing > 2 * pace.u_swing or (self.is_sure and not 1 / _OTHER_SWING < ratio < _OTHER_SWING)
+        if pace.skipped < pace.skips and not is_novel:
+            return replace(self, paces=self.paces | {stretch.step: pace._replace(skipped=pace.skipped + 1)}), None
+        skips = min(2 * pace.skips + 1, _MOST_SKIPS if self.is_sure else _MOST_FRUITLESS_SKIPS)
+        is_growing = len(offer.stretch) < 900 and not self.is_sure  # a ring that isn't full yet is searched seldom
+        pace = Pace(0 if is_growing or is_novel else skips, 0, u_swing, y_swing)
+        return replace(self, paces=self.paces | {stretch.step: pace}), replace(offer, stretch=stretch)
+
+    def taught(self, offer: Offer, rings: Rings | None, setup: Setup, *, allows_change: bool) -> Lesson:
+        """Fit an offer, and then all that agree."""
+        new, finding = pool.fit_alone(offer, setup)
+        own, fits = new.own, self.fits + 1
+        if own.rank == TRUSTED and not self._is_borne_out(new):
+            new = replace(new, own=replace(own, rank=APPROXIMATE))
+        episodes = pool.with_episode(self.episodes, new)
+        used, earlier = pool.sort_out(episodes, allows_change=allows_change or not self.is_sure)
+        is_sure, process = self.is_sure and not earlier, None if earlier else self.process
+        if earlier:
+            episodes = [one for one in episodes if one.first >= used[0].first]
+        # A spell that disagrees needs the next to bear it out.
+        paces = {} if self.is_sure and new.own.rank and new not in used else self.paces
+        is_sound = new.own.rank == TRUSTED
+        if new in used and len(used) > 1 and (offer.is_final or offer.is_steady or own.rank):
+            together, fits = pool.fit_together(used, setup), fits + 1
+            if rank_of(together.process) >= min(own.rank, APPROXIMATE):
+                finding, is_sound = together, any(one.own.rank == TRUSTED or one.is_steady for one in used)
+            else:
+                used = [new]
+        has_none = process is None or not rank_of(process)
+        if new in episodes and (has_none or (new in used and rank_of(finding.process))):
+            process = finding.process
+            if process.trusted and not (is_sound or is_sure):
+                process = _unconfirmed(process)
+            shown = used if new in used else []
+        else:
+            assert process is not None
+            shown = [one for one in episodes if one.is_used]
+        episodes = _kept([replace(one, is_used=one in shown) for one in episodes])
+        learner = Learner(tuple(episodes), process, is_sure or process.trusted, fits, paces)
+        return Lesson(learner, own, has_changed=self.is_sure and bool(earlier))
+
+    def _has_moves(self) -> bool:
+        return any(one.moves and one.is_steady and one.own.rank for one in self.episodes)
+
+    def _is_borne_out(self, new: Episode) -> bool:
+        """Whether a fit is likely to last: a slow lag begins as a ramp, and a heat soak as a quick lag."""
+        own, length = new.own, new.end - new.moved_at
+        is_ample = length >= _AMPLE * (own.span + new.step)
+        if not own.is_integrating and (new.is_steady or (is_ample and not new.moves)):
+            return True
+        if own.is_integrating and new.is_open and not is_ample and (new.moves == 1 or 2 * length < _AMPLE * own.span):
+            return False
+        return any(
+            one.own.rank and one.own.is_integrating == own.is_integrating and one.own.gain_beside(own) < _SAME
+            for one in self.episodes
+            if 1.3 * (one.end - new.moved_at) <= length
+        )
+
+
+def _unconfirmed(process: Process) -> Process:
+    return process.model_copy(
+        update={
+            "trusted": False,
+            "tuning": None,
+            "warnings": [_UNCONFIRMED],
+            "summary": wording.excuse(_UNCONFIRMED.detail),
+        }
+    )
+
+
+def _kept(episodes: list[Episode]) -> list[Episode]:
+    """Let the oldest go, first those that aren't used. The latest stays, since the next may bear it out."""
+    while len(episodes) > 2 and (
+        len(episodes) > _MOST_EPISODES or sum(len(one.values) for one in episodes) > _MOST_ROWS
+    ):
+        spare = min(episodes[:-1], key=lambda one: (one.is_used, one.first))
+        episodes = [one for one in episodes if one is not spare]
+    return episodes

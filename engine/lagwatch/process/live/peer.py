@@ -1,0 +1,295 @@
+"""The process model as one of an identifier's analyses. Under `method` "auto" it also weighs the taps' events."""
+
+import copy
+import math
+from dataclasses import dataclass, field, replace
+from functools import cache
+from typing import Any, Self
+
+import numpy as np
+from pydantic import TypeAdapter
+
+from ...analysis import Outcome
+from ...config import Config
+from ...record import Floats, Record
+from ...results import Convergence, Event, Method
+from ...runtime.codec import Saved
+from ..episodes import packing
+from ..episodes.finder import ROUND, Finder, columns_for
+from ..episodes.fitting import rank_of
+from ..episodes.pool import Setup
+from ..episodes.rings import U, Y
+from ..episodes.trial import Offer
+from . import summary
+from .guide import Guide
+from .health import Health
+from .learner import Learner
+
+_NAME = "process"
+_OBJECTS = 12_000
+"""About the bytes of all but the arrays."""
+
+
+@dataclass(slots=True, eq=False)
+class _State:
+    """All that is saved. Only `finder` is changed in place."""
+
+    finder: Finder
+    run: int
+    run_start: int = 1
+    missing: int = 0
+    learner: Learner = field(default_factory=Learner)
+    fitted_at: int = 0
+    health: Health = field(default_factory=Health)
+    guide: Guide | None = None
+    converged_at: int | None = None
+    converged_by: Method | None = None
+    of_taps: Convergence | None = None
+    """The taps' latest convergence, under the session's number for that run."""
+    taps_hold: bool = False
+    """Whether they have converged since the plant last changed."""
+
+
+@cache
+def _saved_form() -> TypeAdapter[_State]:
+    return TypeAdapter(_State)
+
+
+class ProcessAnalysis:
+    """See `ModelFinder`."""
+
+    def __init__(self, config: Config, state: _State) -> None:
+        self._config, self._state = config, state
+        self._columns = columns_for(config.loads)
+
+    @classmethod
+    def new(cls, config: Config, run: int) -> Self:
+        return cls(config, _State(Finder.new(len(config.loads), is_open=config.loop == "open"), run))
+
+    @classmethod
+    def restored(cls, config: Config, saved: Saved) -> Self:
+        state = packing.unpack(_saved_form(), saved.arrays.pop(_NAME))
+        gathered, state.finder.gathered = state.finder.gathered, Finder.new(len(config.loads), is_open=False).gathered
+        state.finder.gathered[: state.finder.count + 1] = gathered
+        return cls(config, state)
+
+    def save(self, saved: Saved) -> None:
+        finder = self._state.finder
+        state = replace(self._state, finder=replace(finder, gathered=finder.gathered[: finder.count + 1]))
+        saved.arrays[_NAME] = packing.pack(_saved_form(), state)
+
+    def copy(self) -> Self:
+        twin = copy.copy(self)
+        twin._state = copy.copy(self._state)
+        twin._state.finder = self._state.finder.copy()
+        return twin
+
+    def take(self, record: Record, so_far: Outcome) -> Outcome:
+        rows, start, events = self._rows(record), self.samples, []
+        self._state.missing += int(np.count_nonzero(np.isnan(rows[:, U] + rows[:, Y])))
+        for event in so_far.events:
+            events += self._take(rows[self.samples - start : event.sample - start]) + self._weigh(event)
+        return Outcome(events + self._take(rows[self.samples - start :]), self.run)
+
+    def skip(self, count: int, so_far: Outcome) -> Outcome:
+        end, events = self.samples + count, []
+        self._state.missing += count
+        for event in so_far.events:
+            events += self._skip(event.sample) + self._weigh(event)
+        return Outcome(events + self._skip(end), self.run)
+
+    def may_fit(self, samples: Record | int) -> bool:
+        """Whether a record would cause a fit, or so many samples of any values might."""
+        state = self._state
+        if self._is_stopped() or state.finder.is_quiet_for(samples if isinstance(samples, int) else len(samples)):
+            return False
+        if isinstance(samples, int) or len(samples) > 4 * ROUND:
+            return True
+        finder, learner, rows = state.finder.copy(), state.learner, self._rows(samples)
+        while len(rows):
+            taken, offers = finder.advance(rows)
+            rows = rows[taken:]
+            for offer in offers or ():
+                learner, wanted = learner.worth_fitting(offer)
+                if wanted:
+                    return True
+        return False
+
+    def describe(self, status: dict[str, Any]) -> None:
+        state, config = self._state, self._config
+        process, has_taps = state.learner.process, config.method == "auto"
+        answer = state.converged_by or ("process" if process and rank_of(process) else None)
+        if not has_taps:
+            rows = sum([one.end - one.first for one in state.learner.episodes if one.is_used])
+            status |= {"rows": rows, "outliers": 0, "samples_needed": 0, "estimate": None, "missing": state.missing}
+        elif answer == "process":  # what troubles the taps holds nothing back
+            status["warnings"] = [one.model_copy(update={"blocking": False}) for one in status["warnings"]]
+        health = state.health.warnings(config.sample_period)
+        is_estimating = process is not None or status["estimate"] is not None
+        status |= {
+            "state": "converged" if state.converged_at else "estimating" if is_estimating else "warming_up",
+            "run": state.run,
+            "samples": self.samples,
+            "converged_at": state.converged_at,
+            "last_converged": state.of_taps,
+            "warnings": health + status["warnings"],
+            "process": process,
+            "answer": answer,
+            "next_move": state.guide and state.guide.next_move,
+        }
+        status["summary"] = summary.of(status, state.finder, state.guide)
+
+    @property
+    def nbytes(self) -> int:
+        finder, episodes = self._state.finder, self._state.learner.episodes
+        kept = sum([one.values.nbytes for one in episodes]) + (finder.rings.nbytes if finder.rings else 0)
+        return int(kept + finder.gathered.nbytes + _OBJECTS * bool(episodes))
+
+    @property
+    def snapshot_at(self) -> int:
+        return self._state.fitted_at
+
+    @property
+    def run(self) -> int:
+        return self._state.run
+
+    @property
+    def samples(self) -> int:
+        return self._state.finder.samples
+
+    @property
+    def missing(self) -> int:
+        return self._state.missing
+
+    @property
+    def fits(self) -> int:
+        """How many there have been."""
+        return self._state.learner.fits
+
+    @property
+    def run_start(self) -> int:
+        """The first sample of the present run, counted from 1."""
+        return self._state.run_start
+
+    def _rows(self, record: Record) -> Floats:
+        rows = record.with_columns(self._columns).values
+        for column, limits in ((U, self._config.u_range), (Y, self._config.y_range)):
+            if limits is not None:
+                rows = rows.copy()
+                rows[(rows[:, column] < limits[0]) | (rows[:, column] > limits[1]), column] = np.nan
+        return rows
+
+    def _is_stopped(self) -> bool:
+        return self._state.converged_at is not None and self._config.after_converged == "stop"
+
+    def _skip(self, end: int) -> list[Event]:
+        """Missing samples are taken like others until the finder has let go, and after that only counted."""
+        finder, events = self._state.finder, []
+        while finder.samples < end and finder.rings is not None and not self._is_stopped():
+            events += self._take(np.full((min(end - finder.samples, ROUND), len(self._columns)), np.nan))
+        finder.samples = end
+        return events
+
+    def _take(self, rows: Floats) -> list[Event]:
+        state, probe, events = self._state, self._config.probe, []
+        finder = state.finder
+        while len(rows) and not self._is_stopped():
+            round_at, most = finder.next_round, self._rows_for_guide(rows) if probe else len(rows)
+            taken, offers = finder.advance(rows[:most])
+            if probe and taken:
+                self._guide(rows[taken - 1])
+            rows = rows[taken:]
+            if offers is None:
+                continue
+            if finder.rings is None:
+                state.health = Health()
+                state.guide = state.guide and (state.guide if state.guide.ending else state.guide.ended("gave_up"))
+            elif finder.samples == round_at:
+                state.health = state.health.checked(finder.rings, self._config, finder.manual or self._is_testing())
+            for offer in offers:
+                events += [] if self._is_stopped() else self._learn(offer)
+        finder.samples += len(rows)
+        return events
+
+    def _is_testing(self) -> bool | None:
+        """True during a guided test, and otherwise what is known of the mode."""
+        guide = self._state.guide
+        return True if guide and not guide.ending else self._state.finder.manual
+
+    def _rows_for_guide(self, rows: Floats) -> int:
+        """How many rows may be taken before the guide must see one."""
+        guide, rows = self._state.guide, rows[:ROUND]
+        assert self._config.probe is not None
+        if guide is None:
+            known = np.flatnonzero(~np.isnan(rows[:, U] + rows[:, Y]))
+            return int(known[0]) + 1 if len(known) else len(rows)
+        if guide.ending:
+            return len(rows)
+        return min(guide.rows_until_alarm(self._config.probe, rows[:, Y]), guide.due - self.samples)
+
+    def _guide(self, row: Floats) -> None:
+        state, probe, u, y = self._state, self._config.probe, float(row[U]), float(row[Y])
+        assert probe is not None
+        if state.guide is None and not math.isnan(u + y):
+            state.guide = Guide.begun(probe, u, y, self.samples)
+        if state.guide and not state.guide.ending:
+            state.guide = state.guide.watched(probe, y, self.samples)
+
+    def _learn(self, offer: Offer) -> list[Event]:
+        state, config, events = self._state, self._config, []
+        state.learner, wanted = state.learner.worth_fitting(offer)
+        if wanted is None:
+            return []
+        setup, before = Setup(config.sample_period, config.loads, config.loop), state.learner
+        lesson = before.taught(wanted, state.finder.rings, setup, allows_change=config.on_change != "off")
+        state.fitted_at = self.samples
+        if lesson.has_changed:
+            events.append(self._changed("process", lesson.learner.episodes[0].first + 1))
+        state.learner = lesson.learner
+        if state.learner.is_sure:
+            events += self._converged("process")
+        elif config.probe and state.guide and not state.guide.ending:
+            state.guide = state.guide.after_fit(config.probe, wanted, lesson.own, self.samples)
+        return events
+
+    def _weigh(self, event: Event) -> list[Event]:
+        """What the session makes of one of the taps' events."""
+        state = self._state
+        if self._is_stopped():
+            return []
+        if event.type == "converged":
+            assert event.estimate is not None
+            state.of_taps = Convergence(run=state.run, sample=event.sample, estimate=event.estimate)
+            state.taps_hold = True
+            return [one.model_copy(update={"estimate": event.estimate}) for one in self._converged("taps")]
+        held, state.taps_hold = state.taps_hold, False
+        # The taps take in every upset and shutdown, so a model from chosen episodes outranks them.
+        if not held or (state.learner.is_sure and any(one.moves for one in state.learner.episodes)):
+            if state.converged_by == "taps":
+                state.converged_by = "process"
+            return []
+        changed = self._changed("taps", event.sample + 1).model_copy(update={"estimate": event.estimate})
+        state.taps_hold = self._config.on_change == "report"
+        state.learner, state.finder.running_since = Learner(fits=self.fits), self.samples
+        state.finder.trial, state.finder.clear_from = None, self.samples
+        return [changed]
+
+    def _converged(self, method: Method) -> list[Event]:
+        state = self._state
+        if state.guide and not state.guide.ending:
+            state.guide = state.guide.ended("trusted")
+        if state.converged_at:
+            return []
+        state.converged_at, state.converged_by = self.samples, method
+        return [self._event("converged", method)]
+
+    def _changed(self, method: Method, run_start: int) -> Event:
+        state, event = self._state, self._event("changed", method)
+        if self._config.on_change == "restart":
+            state.run, state.run_start, state.taps_hold = state.run + 1, run_start, False
+            state.converged_at = state.converged_by = None
+        return event
+
+    def _event(self, name: Any, method: Method) -> Event:
+        process = self._state.learner.process
+        return Event(type=name, run=self.run, sample=self.samples, estimate=None, method=method, process=process)
