@@ -127,3 +127,8 @@ def test_a_file_that_converges_passes_through_the_engine_once(lagwatch, table, m
     monkeypatch.setattr(Identifier, "take", lambda plant, record: taken.append(len(record)) or take(plant, record))
     assert lagwatch("identify", table(u=U, y=Y), "--json").json["status"]["state"] == "converged"
     assert sum(taken) == len(U)
+
+
+@pytest.mark.parametrize("flags", ["--u u --u y", "--epsilon=0.1 --epsilon 0.2", "--setpoint a --json --setpoint a"])
+def test_a_flag_of_one_value_is_refused_twice(lagwatch, table, flags):
+    assert "is given 2 times" in lagwatch("identify", table(u=U[:9], y=Y[:9]), *flags.split()).error

@@ -3,9 +3,10 @@
 import os
 import sys
 from collections.abc import Sequence
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from .bridge import bridge
 from .flags import with_bare_flags_filled
@@ -18,13 +19,26 @@ from .signals import bind, reading, signals, unbind
 from .simulate import simulate
 from .watch import watch
 
+
+class _OnceEach(TyperCommand):
+    """Refuses a flag that takes one value and is given twice. The parser would silently keep the last."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        given = self.make_parser(ctx).parse_args(list(args))[2]
+        for flag in given:
+            if given.count(flag) > 1 and not (flag.multiple or getattr(flag, "is_flag", False)):
+                more = "; name further inputs with --load" if flag.name == "u" else ""
+                raise Failure(f"{flag.opts[0]} is given {given.count(flag)} times, and takes one value{more}")
+        return super().parse_args(ctx, args)
+
+
 app = typer.Typer(
     add_completion=False,
     rich_markup_mode=None,
     context_settings={"help_option_names": ["--help", "-h"], "max_content_width": 110},
 )
 for command in (serve, identify, send, watch, sessions, simulate, signals, bind, unbind, bridge):
-    app.command()(command)
+    app.command(cls=_OnceEach if command in (identify, send) else None)(command)
 app.command(context_settings={"ignore_unknown_options": True})(reading)  # so that -1.5 is a value
 
 
