@@ -39,6 +39,9 @@ def test_it_converges_goes_on_and_starts_afresh(service, client, capsys):
         wait_until(lambda: client.status("demo").samples > samples, "more samples")
     assert first.index("warming up") < first.index("estimating") < first.index("converged at sample")
     assert "delay 11 lags" in first.partition("converged at sample")[2]
+    heater = client.status("demo-heater")
+    assert (heater.answer, heater.next_move.done, heater.next_move.u) == ("process", True, 30)
+    assert heater.process.gain == pytest.approx(0.7, rel=0.05)
     with converged_demo(service, capsys) as (second, thread):
         assert second == first
         client.delete("demo")

@@ -14,11 +14,12 @@ from .output import Failure, say, tell
 from .wording import answer, count
 
 if TYPE_CHECKING:
-    from ..simulation import Floats
+    from ..simulation import Floats, Sensor
     from ..simulation.phasor_unit import Read
 
 Pieces = Iterable[tuple["Floats", "Floats"]]
 _PIECE = 5000
+_OBEYED = 8  # samples between two looks at the advice
 _AMBIENT: tuple[int, dict[str, Any]] = 36_000, {"sample_period": 1 / 30, "oscillations": {}}
 
 
@@ -53,6 +54,10 @@ def simulate(
     pmu: Annotated[
         str | None, typer.Option("--pmu", metavar="[HOST:]PORT", help="Serve as a phasor unit there, until Ctrl-C.")
     ] = None,
+    probe: Annotated[
+        bool,
+        typer.Option("--probe", help="Move the heater's input as the session's guided test asks, until it is done."),
+    ] = False,
 ) -> None:
     """Simulate a plant, as CSV, into a session, or as a phasor unit."""
     from ..simulation import PLANTS, Sensor
@@ -69,6 +74,10 @@ def simulate(
         raise Failure("--trouble needs --plant ambient")
     if pmu is not None and (session or output or samples):
         raise Failure("--pmu serves until Ctrl-C; leave out --session, --output and --samples")
+    if probe and (session is None or plant != "heater"):
+        raise Failure("--probe needs --plant heater, and --session, the id of the session that guides the test")
+    if probe and session is not None:
+        return _obey(Sensor(PLANTS[plant], seed, snr), url, session, samples, rate)
 
     def begin() -> "Read":
         if plant != "ambient":
@@ -83,7 +92,7 @@ def simulate(
     total, period = samples or usual, settings.get("sample_period")
     pieces = _paced(begin(), total, rate)
     if session is not None:
-        _post(pieces, url, session, settings)
+        _post(pieces, url, session, settings | ({"method": "auto"} if plant == "heater" else {}))
     elif output is None or str(output) == "-":
         _write_csv(pieces, sys.stdout, period)
     else:
@@ -140,5 +149,25 @@ def _post(pieces: Pieces, url: str | None, session: str, settings: dict[str, Any
         for u, y in pieces:
             sender.add(u, y)
         status = client.status(session)
-        for line in answer(session, status, model_of(client, status)):
+        for line in answer(session, status, model_of(client, status), status.process):
             say(line)
+
+
+def _obey(sensor: "Sensor", url: str | None, session: str, most: int | None, rate: float | None) -> None:
+    from ..simulation.sensor import GUIDED_HEATER
+    from .remote import connect
+
+    with connect(url, session) as (client, before):
+        status = before or client.create(session, GUIDED_HEATER)
+        if status.config.probe is None:
+            raise Failure(f"session '{session}' has no setting probe; give a new id, or reset it with that setting")
+        move, sent = status.next_move, 0
+        sender = client.sender(session, max_delay=0)
+        while not (move and move.done) and sent < (most or math.inf):
+            size = _OBEYED if most is None else min(_OBEYED, most - sent)
+            reply = sender.add(*sensor.obey(move, size))
+            status, sent = reply.status if reply else client.status(session), sent + size
+            if status.next_move != move and (move := status.next_move):
+                say(f"sample {status.samples:>6,}  u = {move.u:g}{', and the test is done' if move.done else ''}")
+            time.sleep(size / rate if rate else 0)
+        say(f"{session}: {status.summary}")

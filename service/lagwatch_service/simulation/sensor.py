@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from lagwatch import NextMove
+
 Floats = NDArray[np.float64]
 
 
@@ -59,6 +61,8 @@ def _heater() -> Plant:
 
 
 PLANTS = {"system2": _system2(), "grid": _grid(), "heater": _heater()}
+GUIDED_HEATER = {"sample_period": 2, "method": "auto", "probe": {"low": 10, "high": 60, "y_limits": (20, 90)}}
+"""Settings under which the heater is led through a test."""
 
 
 class Sensor:
@@ -79,7 +83,15 @@ class Sensor:
 
     def read(self, count: int) -> tuple[Floats, Floats]:
         """Return the next `count` values of u and of y, one or more. Like an instrument, it rounds y."""
-        u = np.concatenate((self._past_u, self._steps(count)))
+        return self.apply(self._steps(count))
+
+    def obey(self, move: NextMove | None, count: int) -> tuple[Floats, Floats]:
+        """As `read`, with u as a guided test asks. Before it asks for any, u stays where it is."""
+        return self.apply(np.full(count, move.u if move else self._past_u[-1]))
+
+    def apply(self, inputs: Floats) -> tuple[Floats, Floats]:
+        """As `read`, with these values of u."""
+        u, count = np.concatenate((self._past_u, inputs)), len(inputs)
         noise = np.concatenate((self._past_noise, self._noises.standard_normal(count)))
         self._past_u, self._past_noise = u[count:], noise[count:]
         y = np.convolve(u, self._plant.taps, "valid")

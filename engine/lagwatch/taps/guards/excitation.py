@@ -152,6 +152,19 @@ def _weakness(evidence: Evidence, responds: bool) -> str | None:
     return None
 
 
+def with_method_suggested(evidence: Evidence, warnings: list[StatusWarning]) -> list[StatusWarning]:
+    """Where a few steps leave the taps blocked, point to the process model, which needs no more than that."""
+    v, blocking = evidence.variables, [warning for warning in warnings if warning.blocking]
+    if evidence.config.method != "taps" or not blocking or not v["u_step_energy"] or v["u_quiet_for"] < _AT_REST:
+        return warnings
+    advice, suggestion = 'For a step test, set method to "auto": the process model needs far less.', {"method": "auto"}
+    of_input = (one for one in blocking if one.code in ("weak_excitation", "no_response") and one.suggestion is None)
+    if (bare := next(of_input, None)) is None:
+        return [*warnings, StatusWarning(code="step_test", blocking=False, detail=advice, suggestion=dict(suggestion))]
+    advised = bare.model_copy(update={"detail": f"{bare.detail} {advice}", "suggestion": suggestion})
+    return [advised if one is bare else one for one in warnings]
+
+
 def weak_excitation(evidence: Evidence, *, responds: bool) -> StatusWarning | None:
     """Warn where quite different taps would fit the data as well."""
     detail, v = _weakness(evidence, responds), evidence.variables

@@ -4,7 +4,7 @@ from ...results import StatusWarning
 from .accuracy import error_unconfirmed, short_memory
 from .control import controller_seen, direction_unclear, loop_not_ruled_out
 from .evidence import Evidence
-from .excitation import no_response, weak_excitation
+from .excitation import no_response, weak_excitation, with_method_suggested
 from .linearity import nonlinear
 from .noise import coloured_noise, feedback
 from .residuals import errors_unexplained
@@ -32,4 +32,4 @@ def review(evidence: Evidence) -> tuple[list[StatusWarning], bool]:
         found.append(direction_unclear(evidence))
     if not evidence.plain.is_singular:
         found += [feedback(evidence), coloured_noise(evidence)]
-    return [warning for warning in found if warning], silent is None
+    return with_method_suggested(evidence, [warning for warning in found if warning]), silent is None
