@@ -22,15 +22,22 @@ class Noise:
     def __init__(self, blocks: Blocks, memory: float, pace: float) -> None:
         self.memory, self.pace = memory, pace
         white, wander = blocks.white, pace / -np.expm1(-2 / memory)
-        self._kept = kept = np.exp((blocks.rows[:-1] - blocks.rows[1:]) / memory)
+        apart = np.where(np.diff(blocks.run_of), np.inf, np.diff(blocks.place))  # runs know nothing of one another
+        self._kept = kept = np.exp(-apart / memory)
         diagonal = white + wander
         diagonal[1:] += kept**2 * (white[:-1] - wander)
         variances, below, _ = dpttrf(diagonal, -kept * white[:-1])
         self._band = np.ones((2, len(white)), order="F")
         self._band[1, :-1] = below
         self._scale = np.sqrt(variances)
+        self.power = float(np.sum(white + wander))
+        """The sum of the rows' variances."""
         self.spread = float(np.exp(np.mean(np.log(self._scale))))
         """The geometric mean of the innovations' standard deviations: the likelihood's determinant."""
+
+    def on(self, blocks: Blocks) -> "Noise":
+        """The same noise over other rows."""
+        return Noise(blocks, self.memory, self.pace)
 
     def whiten(self, columns: Floats) -> Floats:
         """Whiten each row of an array, each being a series over the blocks' rows."""

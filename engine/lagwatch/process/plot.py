@@ -1,24 +1,22 @@
-"""`plot_process`: the process model with the series that show it, thinned to a size that a browser draws at once."""
+"""`plot_process`: the process model with the series that show it."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
+from ..record import Record
+from . import closed_loop, tuning
+from .fit import find
+from .plant import Floats, Plant
+from .report import Finding
+from .results import LoopResponse, ProcessPlot
+from .runs import Loop
 
-from ..screening import held, stretches
-from . import tuning
-from .fit import Finding, Loop, find, tuning_of
-from .plant import Floats, Mask
-from .results import LoopResponse, Overlay, ProcessPlot
-
-_BUCKETS = 600
-_MOST_MARKS = 100
 _PACES = (4.0, 2.8, 2.0, 1.4, 1.0, 0.7, 0.5)
 """The closed-loop times on offer, as multiples of the recommended one."""
 _FRAGILE = 2.5
 """No tuning with more sensitivity than this is on offer."""
-_THINNING = 6
+_THINNING = 8
 
 
 def plot_process(
@@ -28,75 +26,60 @@ def plot_process(
     loop: Loop = "auto",
     *,
     u_before: float | None = None,
+    setpoint: Any = None,
+    manual: Any = None,
+    loads: Mapping[str, Any] | None = None,
+    runs: Any = None,
     first: int = 1,
 ) -> ProcessPlot:
     """As `fit_process`, with the record, the model's response to it, and the tuned loop's responses.
 
     `first` is the number of the first sample.
     """
-    finding = find(u, y, sample_period, loop, u_before)
-    responses = _responses(finding, sample_period)
-    return ProcessPlot(process=finding.process, overlay=_overlay(finding, first), responses=responses)
+    return plot_of(find(Record.of(u, y, setpoint, manual, loads), sample_period, loop, u_before, runs), first)
 
 
-def _overlay(finding: Finding, first: int) -> Overlay:
-    given, cleaned = finding.given, finding.cleaned
-    shown = _extremes(cleaned.u, cleaned.y)
-    response = np.full(len(cleaned.y), math.nan) if finding.response is None else finding.response
-    return Overlay(
-        sample=(shown + first).tolist(),
-        u=_listed(cleaned.u[shown]),
-        y=_listed(cleaned.y[shown]),
-        response=_listed(response[shown]),
-        gaps=_longest(np.isnan(given.u) | np.isnan(given.y), first),
-        set_aside=_longest(cleaned.lacks_beside(given), first),
+def plot_of(finding: Finding, first: int = 1) -> ProcessPlot:
+    """All that is needed to draw a finding."""
+    process, plant, advised = finding.process, finding.plant, finding.pid
+    if first != 1:
+        moved = [
+            each.model_copy(update={"first": each.first + first - 1, "last": each.last + first - 1})
+            for each in process.episodes
+        ]
+        process = process.model_copy(update={"episodes": moved})
+    drawn = ProcessPlot(process=process, overlay=finding.overlay(first), responses=[])
+    if plant is None or advised is None or process.grade == "none":
+        return drawn
+    period, duration = (
+        process.sample_period,
+        closed_loop.horizon(plant, tuning.simc(plant, 2 * advised.closed_loop_time)),
+    )
+    # Anything brisker than a cautious tuning would rest on what an approximate model doesn't know.
+    paces = [pace for pace in _PACES if pace >= 1 or (process.trusted and pace * advised.closed_loop_time >= 1)]
+    offered = [tuning.simc(plant, pace * advised.closed_loop_time) for pace in paces]
+    responses = [
+        _response(plant, pid, duration, period)
+        for pid in offered
+        if pid == advised or tuning.max_sensitivity(plant, pid) <= _FRAGILE
+    ]
+    present = None
+    if (found := process.controller) is not None and found.ti is not None:
+        pid = tuning.Pid(found.kp, found.ti / (period or 1), found.td / (period or 1), advised.closed_loop_time)
+        if math.isfinite(tuning.max_sensitivity(plant, pid)):
+            present = _response(plant, pid, duration, period)
+    return drawn.model_copy(update={"responses": responses, "present": present})
+
+
+def _response(plant: Plant, pid: tuning.Pid, duration: float, period: float | None) -> LoopResponse:
+    loop = closed_loop.ClosedLoop(plant, pid, duration)
+    return LoopResponse(
+        tuning=closed_loop.tuning_of(plant, pid, period),
+        time=_thinned(loop.time * (period or 1)),
+        setpoint=_thinned(loop.after_setpoint()),
+        load=_thinned(loop.after_load()),
     )
 
 
-def _extremes(u: Floats, y: Floats) -> NDArray[np.intp]:
-    """The samples to draw: all of a short record, and else the least and greatest of each signal in each bucket."""
-    count = len(u)
-    if count <= 4 * _BUCKETS:
-        return np.arange(count)
-    size = math.ceil(count / _BUCKETS)
-    starts, picks = np.arange(0, count, size), [np.array([0, count - 1])]
-    for values in (u, y):
-        # Where values tie, the first is picked, and so a held value is never preferred to the known one before it.
-        table = np.pad(held(values), (0, -count % size), mode="edge").reshape(-1, size)
-        picks += [starts + table.argmin(axis=1), starts + table.argmax(axis=1)]
-    return np.unique(np.concatenate(picks))
-
-
-def _listed(values: Floats) -> list[float | None]:
-    return [value if math.isfinite(value) else None for value in values.tolist()]
-
-
-def _longest(marks: Mask, first: int) -> list[tuple[int, int]]:
-    found = stretches(marks)
-    longest = found[np.argsort(found[:, 0] - found[:, 1], kind="stable")[:_MOST_MARKS]]
-    return sorted((first + start, first + end - 1) for start, end in longest.tolist())
-
-
-def _responses(finding: Finding, period: float | None) -> list[LoopResponse]:
-    plant, advised = finding.plant, finding.pid
-    if plant is None or advised is None:
-        return []
-    duration = tuning.horizon(plant, tuning.simc(plant, 2 * advised.closed_loop_time))
-    responses = []
-    for pace in _PACES:
-        pid = tuning.simc(plant, pace * advised.closed_loop_time)
-        if pace == 1 or tuning.max_sensitivity(plant, pid) <= _FRAGILE:
-            time, setpoint, load = (series[::_THINNING] for series in tuning.loop_steps(plant, pid, duration))
-            responses.append(
-                LoopResponse(
-                    tuning=tuning_of(plant, pid, period),
-                    time=_rounded(time * (period or 1)),
-                    setpoint=_rounded(setpoint),
-                    load=_rounded(load),
-                )
-            )
-    return responses
-
-
-def _rounded(values: Floats) -> list[float]:
-    return [float(f"{value:.5g}") for value in values.tolist()]
+def _thinned(values: Floats) -> list[float]:
+    return [float(f"{value:.5g}") for value in values[::_THINNING].round(12).tolist()]

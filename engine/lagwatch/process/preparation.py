@@ -1,154 +1,148 @@
-"""From a raw record to blocks that are fit to be fitted. A rough model settles what the data alone leave open."""
+"""From screened runs to blocks that are fit to be fitted. A rough model settles what the data alone leave open."""
 
 import math
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
 
 from .. import screening
-from .blocks import Blocks, Record
-from .forms import Fit, fit_form
+from . import cleaning, loads
+from .blocks import Blocks
+from .forms import Fit, Form, Model, fit_form
 from .grid import Guesses
-from .plant import Floats, Mask, Plant
+from .plant import Floats, Plant
+from .runs import Run, bridged
 
 FEWEST_ROWS = 15
 """Twice the parameters of the simplest fit, and a few to spare."""
-_BLOCKS = 1500
-_MOST_BLOCKS = 5000
+_BLOCKS = 1200
+_MOST_BLOCKS = 3000
 _BLOCKS_A_LAG = 8
 """With fewer, averaging would pass for a second lag."""
-_MOST_BLIND = 10
-"""Each blind stretch adds a column to every step of the search."""
-_LIKELY_MOVE = 0.3
-"""If u is the same after a gap as before, and fewer moves than this are to be expected in it, u is taken as held."""
 _FAR_BORNE_OUT, _SPIKE_BORNE_OUT = 0.5, 0.95
 """Odd values of u are kept if they cut the error to this share. A far one is seldom true, and a kick often."""
-_LEAST_SPIKE = 0.1  # of y's standard deviation
 
 
 class TooFewRowsError(Exception):
     """What is left of a record can't be fitted."""
 
 
-def without(values: Floats, marks: Mask) -> Floats:
-    """A copy in which the marked values are missing."""
-    return np.where(marks, math.nan, values)
+@dataclass(frozen=True)
+class Rough:
+    """A first fit, and the guesses that it was the best of."""
+
+    fit: Fit
+    guesses: Guesses
 
 
-def screened(record: Record) -> Record:
-    """The record without the faults that need no model to be seen."""
-    u, y = (without(values, screening.codes(values)) for values in (record.u, record.y))
-    y = without(y, screening.far_values(y))
-    frozen = screening.frozen(y)
-    frozen[: _opening_rest(u, y)] = False
-    for start, end in screening.stretches(frozen):
-        if np.all(u[start:end] == u[start]) and _is_busy(u, start, end):
-            u[start:end] = math.nan  # the whole logger stood still
-    stuck = frozen | screening.pegged(y)
-    stuck[: _opening_rest(u, y)] = False
-    return replace(record, u=u, y=without(y, stuck))
-
-
-def must_begin_at_rest(record: Record) -> bool:
-    """Whether the start can't be fitted, since it is given, or since u's only step comes right at it."""
-    if record.u_before is not None:
-        return True
-    return bool(np.ptp(record.drive[len(record.drive) // 50 + 1 :]) < 0.1 * np.ptp(record.drive))
-
-
-def rough_fit(record: Record) -> tuple[Record, Fit, int]:
+def prepare(screened: Sequence[Run]) -> tuple[list[Run], Rough]:
     """Fit a first model, in blocks that are fine enough for it.
 
     Returns:
-        The record, less all that may be a spike in y, and any values of u that y shows to be false; the fit; and the
-        sample at which the fit's stretch begins. That is 0 unless the plant is too fast for the record's length.
+        The whole runs, less the spikes in y and any values of u that y shows to be false; and the fit. It is of the
+        liveliest stretch of each run, if the plant is too quick for their length.
+
+    Raises:
+        TooFewRowsError: if too little is left.
     """
-    size = math.ceil(len(record.u) / _BLOCKS)
-    record = replace(record, y=without(record.y, screening.tall_spikes(record.y)))
-    fit = _rough_without_false_inputs(record, size)
-    record = fit.blocks.record
-    start = 0
-    while size > 1 and (scale := _time_scale(fit.plant)) < _BLOCKS_A_LAG / 2:
+    size = min(math.ceil(sum(map(len, screened)) / _BLOCKS), max(min(map(len, screened)) // FEWEST_ROWS, 1))
+    runs = [replace(run, y=cleaning.without(run.y, screening.tall_spikes(run.y))) for run in screened]
+    rough = _rough_without_false_inputs(runs, size)
+    runs, windows = rough.fit.blocks.runs, [(0, len(run)) for run in runs]
+    while size > 1 and (scale := _time_scale(rough.fit.plant)) < _BLOCKS_A_LAG / 2:
+        dead_time = rough.fit.plant.dead_time * size
         size = max(int(size * max(scale, 0.5) / _BLOCKS_A_LAG), 1)
-        length = max(_MOST_BLOCKS * size, math.ceil(4 * fit.plant.dead_time * fit.blocks.size))
-        start = _liveliest(record, length)
-        fit = _rough(record.between(start, start + length), size)
-    return record, fit, start
+        length = max(max(_MOST_BLOCKS // len(runs), 10 * _BLOCKS_A_LAG) * size, math.ceil(4 * dead_time))
+        windows = [_liveliest(run, length) for run in runs]
+        rough = _rough([run.between(*window) for run, window in zip(runs, windows, strict=True)], size)
+
+    fit, whole = rough.fit, [replace(run, y=given.y) for run, given in zip(runs, screened, strict=True)]
+    for _ in range(2):  # spikes bend the first model, which then takes their sound neighbours for spikes too
+        model = _in_values(fit)
+        cleaned = [
+            cleaning.without_spikes(run, _response(run, model) + _start(fit, line, len(run), windows[line][0]))
+            for line, run in enumerate(whole)
+        ]
+        stretches = [_usable(run.between(*window), model.plant) for run, window in zip(cleaned, windows, strict=True)]
+        fit = fit_form(_blocks(stretches, size), fit.form, fit.model)
+        if not any(run.lacks_beside(given).any() for run, given in zip(cleaned, whole, strict=True)):
+            break
+    # Within the first dead time, y answers an input from before the log. The fit may skip that, but it is no fault.
+    for run, given in zip(cleaned, whole, strict=True):
+        opening = math.ceil(model.plant.dead_time) + 2
+        run.y[:opening] = np.where(screening.tall_spikes(given.y), math.nan, given.y)[:opening]
+    return cleaned, Rough(fit, rough.guesses)
 
 
-def without_spikes(record: Record, fit: Fit) -> Record:
-    """The record of a fit, less the values of y that the model shows to be spikes."""
-    response = fit.plant.in_units_of(1 / fit.blocks.size).respond(record.drive)
-    # Where the model itself jumps, a small error in the dead time looks like a spike.
-    jumps = maximum_filter1d(np.abs(np.diff(response, prepend=0.0)), 3)
-    least = _LEAST_SPIKE * np.std(fit.blocks.y) + 2 * jumps + screening.resolution(record.y)
-    return replace(record, y=without(record.y, screening.residual_spikes(record.y - response, least)))
+def _usable(run: Run, plant: Plant) -> Run:
+    """A run without the y that answers an input which isn't known, in a gap or before the start."""
+    dead = math.ceil(plant.dead_time)
+    if not run.must_begin_at_rest and run.opening <= 2 * dead and np.count_nonzero(run.moves <= 2 * dead) > 2:
+        run = replace(run, y=cleaning.without(run.y, np.arange(len(run)) < min(dead + 1, len(run) // 3)))
+    return cleaning.with_blind_stretches(run, plant.dead_time, _time_scale(plant))
 
 
-def final_blocks(record: Record, rough: Fit) -> tuple[Blocks, Fit]:
-    """Leave out the y that answers an unknown u, and mark where the plant's state is lost. Refit the rough model."""
-    plant = rough.plant.in_units_of(1 / rough.blocks.size)
-    y, dead, blind = record.y.copy(), math.ceil(plant.dead_time), []
-    if not rough.form.at_rest and np.count_nonzero(record.moves <= 2 * dead) > 2:
-        y[: min(dead + 1, len(y) // 3)] = math.nan
-    gaps = screening.stretches(np.isnan(record.u))
-    move_rate = len(record.moves) / np.count_nonzero(np.isfinite(record.u))
-    # Holding u across a gap that is short beside the lags does no harm.
-    gaps = gaps[gaps[:, 1] - gaps[:, 0] > 0.1 * _time_scale(plant)]
-    for start, end in gaps[np.argsort(gaps[:, 0] - gaps[:, 1])].tolist():
-        if start and (
-            move_rate * (end - start) > _LIKELY_MOVE or end == len(y) or record.u[start - 1] != record.u[end]
-        ):
-            y[start + dead : end + dead + 1] = math.nan
-            blind.append((start, end))
-    blocks = _blocks(replace(record, y=y, blind=blind[:_MOST_BLIND]), rough.blocks.size)
-    return blocks, fit_form(blocks, rough.form, rough.plant)
+def _in_values(fit: Fit) -> Model:
+    step = 1 / fit.blocks.size
+    others = tuple((name, load.in_units_of(step)) for name, load in fit.model.loads)
+    return Model(fit.plant.in_units_of(step), loads=others)
 
 
-def _opening_rest(u: Floats, y: Floats) -> int:
-    """How long y holds its first value, if it may truly have: a flow of zero before a valve opens has no noise."""
-    if not len(y):
-        return 0
-    end = int(np.argmax(y != y[0]))
-    return end if end > 1 and np.count_nonzero(np.diff(u[:end])) <= 2 else 0
+def _response(run: Run, model: Model) -> Floats:
+    total = model.plant.respond(run.drive)
+    for name, load in model.loads:
+        values = bridged(run.loads.get(name, np.zeros(len(run))))
+        total += load.respond(values - values[0])
+    return total
 
 
-def _is_busy(u: Floats, start: int, end: int) -> bool:
-    """Whether u changes several times in as long a stretch before and after."""
-    near = np.diff(u[max(2 * start - end, 0) : 2 * end - start])
-    return bool(np.count_nonzero(near[np.isfinite(near)]) > 2)
+def _start(fit: Fit, line: int, length: int, first: int) -> Floats:
+    """What a run's offset and start add to y, over all its values. The fitted stretch begins at `first`."""
+    blocks, rows = fit.blocks, fit.blocks.parts[line]
+    added = (blocks.y - fit.driven - fit.residual)[rows]
+    return np.asarray(np.interp(np.arange(length), first + (blocks.place[rows] + 0.5) * blocks.size - 0.5, added))
 
 
-def _rough_without_false_inputs(record: Record, size: int) -> Fit:
+def _rough_without_false_inputs(runs: list[Run], size: int) -> Rough:
     """A pulse test or a controller's kick looks just like a fault in u. So odd values stay only if y bears them out."""
-    fit = _rough(record, size)
+    rough = _rough(runs, size)
     for find, needed in ((screening.far_values, _FAR_BORNE_OUT), (screening.tall_spikes, _SPIKE_BORNE_OUT)):
-        if (odd := find(record.u)).any():
-            record = replace(record, u=without(record.u, odd))
-            if fit.misfit > needed * (plainer := _rough(record, size)).misfit:
-                fit = plainer
-    return fit
+        odd = [find(run.u) for run in runs]
+        if any(marks.any() for marks in odd):
+            runs = [replace(run, u=cleaning.without(run.u, marks)) for run, marks in zip(runs, odd, strict=True)]
+            if rough.fit.misfit > needed * (plainer := _rough(runs, size)).fit.misfit:
+                rough = plainer
+    return rough
 
 
 def _time_scale(plant: Plant) -> float:
     return plant.response_time if plant.integrating else plant.lag_time
 
 
-def _blocks(record: Record, size: int) -> Blocks:
-    if np.isnan(record.u).all() or len((blocks := Blocks(record, size)).rows) < FEWEST_ROWS or not np.ptp(blocks.y):
+def _blocks(runs: list[Run], size: int) -> Blocks:
+    if any(np.isnan(run.u).all() or np.isnan(run.y[: len(run) // size * size]).all() for run in runs):
+        raise TooFewRowsError
+    blocks = Blocks(runs, size)
+    if len(blocks) < FEWEST_ROWS or not blocks.variance:
         raise TooFewRowsError
     return blocks
 
 
-def _rough(record: Record, size: int) -> Fit:
-    return Guesses(_blocks(record, size), must_begin_at_rest(record)).rough_fit()
+def _rough(runs: list[Run], size: int) -> Rough:
+    blocks = _blocks(runs, size)
+    others = loads.first_guesses(blocks)
+    guesses = Guesses(blocks, blocks.drive, loads.responses(blocks, others))
+    plant = guesses.best.plant
+    form = Form(len(plant.lags), plant.integrators, plant.rings, bool(plant.lead), moves_loads=True)
+    return Rough(fit_form(blocks, form, Model(plant, loads=others)), guesses)
 
 
-def _liveliest(record: Record, length: int) -> int:
-    """The start of the stretch whose middle has the most movement of u, beside a known y."""
-    if length >= len(record.u):
-        return 0
-    movement = np.cumsum(np.diff(record.drive, prepend=0.0) ** 2 * np.isfinite(record.y))
+def _liveliest(run: Run, length: int) -> tuple[int, int]:
+    """The stretch whose middle has the most movement of u, beside a known y."""
+    if length >= len(run):
+        return 0, len(run)
+    movement = np.cumsum(np.diff(run.drive, prepend=0.0) ** 2 * np.isfinite(run.y))
     half = length // 2
-    return int(np.clip(np.argmax(movement[half:] - movement[:-half]) - half // 2, 0, len(record.u) - length))
+    start = int(np.clip(np.argmax(movement[half:] - movement[:-half]) - half // 2, 0, len(run) - length))
+    return start, start + length

@@ -1,151 +1,262 @@
-"""Fit each form that the record may have, and choose among them by BIC."""
+"""Fit each form that the record may have, and choose among them.
+
+The forms are fitted twice. A *plain* fit minimises the error of a free-running simulation, so it follows the slow
+response, but a disturbance pulls at it. A *whitened* fit discounts slow errors, so it stands up to disturbances and to
+feedback, but it takes a misfit of shape for one of those and then misses the slow response.
+"""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .blocks import Blocks, Record
-from .forms import EQUAL_LAGS, Fit, Form, fit_form
+from .blocks import Blocks
+from .forms import EQUAL_LAGS, Fit, Form, Model, Start, fit_form
 from .grid import Guesses
 from .noise import Noise
-from .plant import Plant
-from .preparation import must_begin_at_rest
+from .plant import Plant, pair_of_lags
+from .uncertainty import independent_values
 
+MATERIAL = 1e-3
+"""A lead, a drift, ringing or a departure must explain this further share of y's variance, or halve what is left. Real
+plants are never quite linear, and a long record would otherwise be given a form that only mimics that."""
+FEWEST_VALUES = 12
+"""However smooth the errors, they count as this many values. Halving them then pays for two or three parameters."""
 _SECOND_LAG_COST = 3.0
 """Most plants have a second lag, and without it the dead time comes out long. So it costs less than BIC would ask."""
-_MATERIAL = 1e-3
-"""A lead, a drift or ringing must explain this further share of y's variance. Real plants are never quite linear, and
-a long record would otherwise be given a form that only mimics that."""
 _UNREST = 0.01
-"""Likewise for a free start, where the record looks as if it began at rest."""
+"""A free start must explain this further share, where the record looks as if it began at rest."""
 _RESTLESS = 0.02
 """An input that moves from the start, by this share of its range in an average sample, wasn't resting before. Its
 first value would otherwise pass for the foot of a step."""
 _HOPELESS = 10.0
 """A family is dropped if its first guess leaves this many times the error of the best."""
-_SWALLOWED = 2.0
-"""If fitting the noise multiplies the free-running error by more than this, the noise model has taken part of the
-plant's response."""
+_OUTCLASSED = 3.0
+"""A form isn't fitted again if it leaves this many times the error of the best."""
+_SHORTEST_SHAPE = 1.0
+"""A lead or a swing that is over within a block or so is a glitch, or the timing of the samples."""
 
 
 @dataclass(frozen=True)
 class Choice:
-    """The fit to report, and all that were tried, each with its share of the evidence."""
+    """The best of some fits, and all of them, each with its share of the evidence."""
 
     best: Fit
-    noise: Noise
     rivals: list[tuple[float, Fit]]
 
+    @property
+    def fits(self) -> list[Fit]:
+        """All that were tried."""
+        return [fit for _, fit in self.rivals]
 
-def score(fit: Fit) -> float:
+
+def choose(fits: list[Fit], simple_misfit: float | None = None) -> Choice:
+    """Choose by BIC among fits that are all plain, or all whitened by the same noise.
+
+    `simple_misfit` is the least that a simple form leaves in a plain fit, if these fits aren't plain.
+    """
+    blocks = fits[0].blocks
+    if blocks.crossings > 2 and any(fit.plant.integrating for fit in fits):
+        # Under repeated steps, a lag that outlasts the record is an integrator.
+        fits = [fit for fit in fits if fit.plant.integrating or fit.plant.lag_sum < blocks.length or fit.plant.lead > 0]
+    resolved = [fit for fit in fits if _is_resolved(fit)]
+    fits = resolved if any(map(is_simple, resolved)) else fits
+    values = len(blocks) if fits[0].noise else worth(min(fits, key=lambda fit: fit.cost))
+    scores = {fit: score(fit, values) for fit in fits}
+    simple = min(filter(is_simple, fits), key=scores.__getitem__)
+    least = min(simple.misfit, simple_misfit or math.inf)
+    admitted = [simple, *(fit for fit in fits if not is_simple(fit) and _adds_much(fit, least))]
+    # A drift is no part of the plant, so it is taken only where it does far better than any plant alone.
+    steady = min(fit.slow_error for fit in admitted if not fit.form.drifts)
+    admitted = [fit for fit in admitted if not fit.form.drifts or fit.slow_error < steady / 2]
+    best = min(admitted, key=scores.__getitem__)
+    odds = np.exp(np.minimum(scores[best] - np.array(list(scores.values())), 0) / 2)
+    return Choice(best, list(zip((odds / odds.sum()).tolist(), fits, strict=True)))
+
+
+def worth(fit: Fit) -> float:
+    """How many values a plain fit's errors count as."""
+    return max(independent_values(fit.residual * fit.blocks.weights), FEWEST_VALUES)
+
+
+def plain_fits(blocks: Blocks, guesses: Guesses, like: Model) -> list[Fit]:
+    """The plain fit of each linear form that is in question. `like` gives the loads."""
+    fits = _self_regulating(blocks, guesses, like)
+    reach = guesses.best.error + math.log(_HOPELESS)
+    if guesses.integrator.error < reach or fits[0].plant.lag_sum > blocks.length / 4:
+        fits += _integrating(blocks, guesses.integrator.plant, like)
+    if guesses.two_integrators.error < reach or (
+        fits[-1].plant.integrating and fits[-1].plant.lag_sum > blocks.length / 10
+    ):
+        fit = _with_each_start(blocks, Form(0, integrators=2), replace(like, plant=guesses.two_integrators.plant))[0]
+        # From a free start, two integrators can draw any slow curve. So they need a close fit, or many moves.
+        fits += [fit] * (fit.slow_error < _UNREST or blocks.crossings > 5)
+    return _with_rivals_of_the_best(fits)
+
+
+def fits_near(departed: Fit) -> list[Fit]:
+    """Plain fits of the forms near one that has gained a departure, which a linear form may have been mimicking."""
+    if departed.plant.integrating:
+        return [departed, *(_integrators_near(departed) if departed.plant.integrators == 1 else [])]
+    two = departed
+    if departed.form.lags != 2 or not is_simple(departed):
+        two = _refit(departed, Form(2, start=departed.form.start), _two_lags(departed.plant))
+    return _with_rivals_of_the_best([*dict.fromkeys([departed, two]), *_forms_near(two)])
+
+
+def quick_fit(linear: Fit, guesses: Guesses) -> Fit | None:
+    """A fit to the quick changes of y, where much is left unexplained and they suggest another plant than `linear`."""
+    if linear.slow_error < _UNREST:
+        return None
+    guess = guesses.of_changes
+    if not linear.plant.integrating and 0.5 < (guess.response_time + 1) / (linear.plant.response_time + 1) < 2:
+        return None
+    form = Form(1, start=_starts(linear.blocks)[0])
+    return linear.again(Noise(linear.blocks, linear.blocks.length, 1.0), form, replace(linear.model, plant=guess))
+
+
+def whitened_fits(plain: Choice, noise: Noise) -> list[Fit]:
+    """Fit again, with whitened errors, the forms that came close."""
+    reach = _OUTCLASSED * plain.best.misfit + 10 * MATERIAL
+    simple = simplest(plain.fits)
+    return [fit.again(noise) for fit in plain.fits if fit.misfit < reach or fit is simple]
+
+
+def simplest(fits: Iterable[Fit]) -> Fit:
+    """The best of the fits that have no lead, ringing or drift."""
+    return min(filter(is_simple, fits), key=lambda fit: fit.cost)
+
+
+def score(fit: Fit, values: float) -> float:
     """BIC, which is lower for a better form."""
-    cost = math.log(len(fit.blocks.rows))
-    second_lag = fit.form.lags + fit.form.integrating == 2 and not fit.form.rings
-    return fit.deviance + cost * (len(fit.shape) + len(fit.weights)) - second_lag * max(cost - _SECOND_LAG_COST, 0)
+    price = max(math.log(values), _SECOND_LAG_COST)
+    second_lag = fit.form.lags + fit.form.integrators >= 2 and fit.form.lags and not fit.form.rings
+    return values * math.log(fit.cost) + price * fit.parameters - bool(second_lag) * (price - _SECOND_LAG_COST)
 
 
-def count_steps(blocks: Blocks) -> int:
-    """About how many times u crosses its whole range."""
-    u = np.append(0.0, blocks.u)
-    return round(float(np.abs(np.diff(u)).sum() / (np.ptp(u) + 1e-100)))
-
-
-def choose(blocks: Blocks, rough: Fit, in_manual: bool) -> Choice:
-    """Fit the forms. `in_manual` says that u owes nothing to y, so that the plain simulation error is unbiased."""
-    guesses = Guesses(blocks, rough.form.at_rest)
-    least = min(guesses.lag, guesses.ring, guesses.inverse, guesses.integrator)
-    noise = _first_noise(rough)
-    fits = _self_regulating(blocks, guesses, noise)
-    if guesses.integrator.error < least.error + math.log(_HOPELESS) or fits[0].plant.lag_sum > len(blocks.u) / 4:
-        fits += _integrating(blocks, guesses.integrator.plant, noise)
-        if count_steps(blocks) > 2:  # under repeated steps, a lag that outlasts the record is an integrator
-            fits = [fit for fit in fits if fit.form.integrating or fit.plant.lag_sum < len(blocks.u)]
-    # A long lead can mimic a drift, so the form is chosen among the others.
-    if steady := [fit for fit in fits if not fit.form.integrating and fit.plant.lead <= 0]:
-        leader = min(steady, key=score)
-        fits.append(_refit(leader, replace(leader.form, drifts=True)))
-
-    plain = min(filter(_is_plain, fits), key=score)
-    plain_misfit = min(plain.misfit, fit_form(blocks, plain.form, plain.plant).misfit)
-    best = min([plain, *(fit for fit in fits if not _is_plain(fit) and _adds_much(fit, plain_misfit))], key=score)
-    assert best.noise is not None
-    if in_manual and not best.form.integrating:
-        free = fit_form(blocks, best.form, best.plant)
-        if best.misfit > _SWALLOWED * free.misfit:
-            return Choice(free, best.noise, [(1.0, free)])
-    odds = np.exp(np.minimum(score(best) - np.array([score(fit) for fit in fits]), 0) / 2)
-    return Choice(best, best.noise, list(zip((odds / odds.sum()).tolist(), fits, strict=True)))
-
-
-def _is_plain(fit: Fit) -> bool:
+def is_simple(fit: Fit) -> bool:
     return not (fit.form.lead or fit.form.rings or fit.form.drifts)
 
 
-def _adds_much(fit: Fit, plain_misfit: float) -> bool:
+def _is_resolved(fit: Fit) -> bool:
+    """Whether the shape is neither too quick for the blocks nor too slow for the record to show."""
+    if fit.plant.integrating:
+        return max(abs(fit.plant.lead), fit.plant.lag_sum) < fit.blocks.length / 2
+    return not (fit.form.lead or fit.form.rings) or fit.plant.lag_time > _SHORTEST_SHAPE
+
+
+def _adds_much(fit: Fit, simple_misfit: float) -> bool:
     # A brief dip holds little of the variance, but is plain to see.
-    dips = -fit.plant.lead > 0.2 * fit.plant.lag_time and not fit.form.integrating
-    return fit.misfit < plain_misfit - (0 if dips else _MATERIAL)
+    dips = -fit.plant.lead > 0.2 * fit.plant.lag_time and not fit.form.integrators
+    return fit.misfit < simple_misfit - (0 if dips else min(MATERIAL, simple_misfit / 2))
 
 
-def _first_noise(rough: Fit) -> Noise:
-    """Split the errors' variance between white noise and a wander, by how much they change from row to row."""
-    white = float(np.mean(np.diff(rough.residual) ** 2)) / 2 + 1e-100
-    memory = min(max(rough.plant.response_time, 2.0), len(rough.blocks.u) / 4)
-    return Noise(rough.blocks, memory, 2 / memory * max(float(np.var(rough.residual)) / white - 1, 0.05))
+def _refit(fit: Fit, form: Form, plant: Plant | None = None) -> Fit:
+    return fit.again(None, form, replace(fit.model, plant=plant or fit.plant))
 
 
-def _refit(fit: Fit, form: Form, start: Plant | None = None) -> Fit:
-    return fit_form(fit.blocks, form, start or fit.plant, fit.noise)
+def _starts(blocks: Blocks) -> list[Start]:
+    """The starts that the runs may have had, the least assuming first."""
+    runs = [run for run in blocks.runs if not run.must_begin_at_rest]
+    # After a single move, another start could stand in for the whole response.
+    if not runs or (blocks.crossings < 2 and all(run.begins_still for run in runs)):
+        return ["rest"]
+    restless = any(
+        run.opening < 4 and np.mean(np.abs(np.diff(run.drive))) > _RESTLESS * np.ptp(run.drive) for run in runs
+    )
+    return ["free", "level"] if restless else ["free", "level", "rest"]
 
 
-def _with_each_start(blocks: Blocks, form: Form, start: Plant, noise: Noise) -> list[Fit]:
-    """A form fitted from rest and, where it can be, from a free state. The better comes first."""
-    if must_begin_at_rest(blocks.record):
-        return [fit_form(blocks, form, start, noise)]
-    free = fit_form(blocks, replace(form, at_rest=False), start, noise)
-    drive = blocks.record.drive
-    if drive[:4].any() and np.mean(np.abs(np.diff(drive))) > _RESTLESS * np.ptp(drive):
-        return [free]
-    rested = _refit(free, form)
-    if _begins_still(blocks.record) and rested.misfit < free.misfit + _UNREST:
-        return [rested]
-    return sorted([free, rested], key=score)
+def _shows_rest(blocks: Blocks) -> bool:
+    return "rest" in _starts(blocks) and all(run.must_begin_at_rest or run.begins_still for run in blocks.runs)
 
 
-def _begins_still(record: Record) -> bool:
-    """Whether y stays within a hundredth of its range until u first moves."""
-    before = record.y[: record.moves[0] + 1] if len(record.moves) else record.y
-    before = before[np.isfinite(before)]
-    return bool(len(before) > 3 and np.ptp(before) <= 0.01 * (np.nanmax(record.y) - np.nanmin(record.y)))
+def _with_each_start(blocks: Blocks, form: Form, guess: Model) -> list[Fit]:
+    """A form fitted from each start. The best comes first. Rest is knowledge: where the record shows it, a free
+    start would only trade a wrong gain for a slightly better fit."""
+    first, *others = _starts(blocks)
+    fits = [fit_form(blocks, replace(form, start=first), guess)]
+    if others and _shows_rest(blocks):
+        rested = fit_form(blocks, replace(form, start="rest"), guess)
+        if rested.misfit < fits[0].misfit + _UNREST:
+            return [rested]
+    fits += [_refit(fits[0], replace(form, start=start)) for start in others]
+    values = worth(fits[0])
+    return sorted(fits, key=lambda fit: score(fit, values))
 
 
-def _self_regulating(blocks: Blocks, guesses: Guesses, noise: Noise) -> list[Fit]:
+def _two_lags(plant: Plant) -> Plant:
+    if len(plant.lags) == 2 and not plant.rings and not plant.lead:
+        return plant
+    lag = max(plant.lag_time - max(plant.lead, 0), plant.lag_time / 10)
+    borrowed = max(min(plant.dead_time / 2, lag / 5), lag / 100)  # a second lag passes for dead time
+    return Plant(max(plant.dead_time - borrowed, 0.0), pair_of_lags(lag + borrowed, lag * borrowed))
+
+
+def _self_regulating(blocks: Blocks, guesses: Guesses, like: Model) -> list[Fit]:
     """One lag, two lags, a lead, and ringing where it is in question."""
-    guess = guesses.lag.plant
-    borrowed = min(guess.dead_time / 2, guess.lag_sum / 5)  # a second lag passes for dead time
-    start = Plant(guess.dead_time - borrowed, guess.lag_sum + borrowed, guess.lag_sum * borrowed)
-    two, *others = _with_each_start(blocks, Form(2), start, noise)
-    second = min(two.plant.time_constants[1:], default=0.0)
-    one = _refit(two, replace(two.form, lags=1), Plant(two.plant.dead_time + second / 2, two.plant.lag_sum))
+    two, *others = _with_each_start(blocks, Form(2), replace(like, plant=_two_lags(guesses.lag.plant)))
     if guesses.inverse < guesses.lag:
-        others += _with_each_start(blocks, Form(2, lead=True), guesses.inverse.plant, noise)
-    else:
-        # A slight inverse response passes for dead time too.
-        early = replace(two.plant, dead_time=max(two.plant.dead_time - 0.3 * two.plant.lag_sum, 0.0))
-        starts = [two.plant, replace(early, lag_product=0.2 * early.lag_sum**2)]
-        others.append(min((_refit(two, replace(two.form, lead=True), start) for start in starts), key=score))
+        others += _with_each_start(blocks, Form(2, lead=True), replace(like, plant=guesses.inverse.plant))[:2]
     if guesses.ring < guesses.lag:
-        others += _with_each_start(blocks, Form(2, rings=True), guesses.ring.plant, noise)
-    elif two.shape[2] > 0.95 * EQUAL_LAGS:
-        others.append(_refit(two, replace(two.form, rings=True)))
-    return [one, two, *others]
+        others += _with_each_start(blocks, Form(2, rings=True), replace(like, plant=guesses.ring.plant))[:2]
+    return [two, *others, *_forms_near(two)]
 
 
-def _integrating(blocks: Blocks, guess: Plant, noise: Noise) -> list[Fit]:
-    """An integrator with a lag, without one, and with a lead."""
-    start = Plant(0.7 * guess.dead_time, 0.3 * guess.dead_time + 0.5, integrating=True)
-    lagged, *others = _with_each_start(blocks, Form(1, integrating=True), start, noise)
-    pure = _refit(lagged, replace(lagged.form, lags=0), Plant(lagged.plant.response_time, integrating=True))
-    early = Plant(0.4 * pure.plant.dead_time, 0.3 * pure.plant.dead_time + 0.5, integrating=True)
-    return [lagged, pure, _refit(lagged, replace(lagged.form, lead=True), early), *others]
+def _forms_near(two: Fit) -> list[Fit]:
+    """One lag, ringing, and a lead, each from a fit of two lags."""
+    plant, (first, second) = two.plant, two.plant.time_constants
+    fits = [_refit(two, replace(two.form, lags=1), Plant(plant.dead_time + second / 2, (plant.lag_sum,)))]
+    if first * second > 0.95 * EQUAL_LAGS * plant.lag_sum**2:
+        fits.append(_refit(two, replace(two.form, rings=True)))
+    starts = [
+        # A slight inverse response passes for dead time.
+        Plant(max(plant.dead_time - 0.3 * plant.lag_sum, 0.0), pair_of_lags(plant.lag_sum, 0.2 * plant.lag_sum**2)),
+        # One lag may be the blend of a quick and a slow one side by side, or the quick one with the slow one missed.
+        Plant(plant.dead_time + second, (1.5 * first, first / 8)),
+        Plant(plant.dead_time + second, (min(8 * first, max(two.blocks.length, 2 * first)), first)),
+    ]
+    fits.append(min((_refit(two, replace(two.form, lead=True), start) for start in starts), key=lambda fit: fit.cost))
+    return fits
+
+
+def _with_rivals_of_the_best(fits: list[Fit]) -> list[Fit]:
+    """Add what is worth trying only on a form that has done well: a sensor's lag, other starts, and a drift."""
+    blocks, best = fits[0].blocks, choose(fits).best
+    soaks = [fit for fit in fits if fit.form.lags == 2 and fit.plant.lead > 0 and fit.misfit < 1.5 * best.misfit]
+    for soak in sorted(soaks, key=lambda fit: fit.cost)[: _adds_much_soak(soaks, fits)]:
+        slow, quick = soak.plant.time_constants
+        sensor = max(soak.plant.dead_time / 2, quick / 20)
+        guess = Plant(soak.plant.dead_time / 2, (slow, quick, min(sensor, quick / 2)))
+        fits.append(_refit(soak, replace(soak.form, lags=3), guess))
+    best = choose(fits).best
+    if not (best.form.start == "rest" and _shows_rest(blocks)):
+        forms = [replace(best.form, start=start) for start in _starts(blocks)]
+        fits += [_refit(best, form) for form in forms if form not in [fit.form for fit in fits]]
+    # A long lead can mimic a drift, so the form is chosen among the others.
+    if steady := [fit for fit in fits if not fit.plant.integrating and fit.plant.lead <= 0]:
+        leader = choose(steady).best if any(map(is_simple, steady)) else steady[0]
+        fits.append(_refit(leader, replace(leader.form, drifts=True)))
+    return fits
+
+
+def _adds_much_soak(soaks: list[Fit], fits: list[Fit]) -> bool:
+    return any(_adds_much(fit, simplest(fits).misfit) for fit in soaks)
+
+
+def _integrating(blocks: Blocks, guess: Plant, like: Model) -> list[Fit]:
+    """An integrator with a lag, without one, and with a lead. One with a lag comes last."""
+    start = Plant(0.7 * guess.dead_time, (0.3 * guess.dead_time + 0.5,), 1)
+    lagged, *others = _with_each_start(blocks, Form(1, integrators=1), replace(like, plant=start))
+    return [*others, *_integrators_near(lagged), lagged]
+
+
+def _integrators_near(fit: Fit) -> list[Fit]:
+    time = fit.plant.response_time
+    forms = {
+        Form(0, 1, start=fit.form.start): Plant(time, (), 1),
+        Form(1, 1, start=fit.form.start): Plant(0.7 * time, (0.3 * time + 0.5,), 1),
+        Form(1, 1, lead=True, start=fit.form.start): Plant(0.4 * time, (0.3 * time + 0.5,), 1),
+    }
+    return [_refit(fit, form, plant) for form, plant in forms.items() if form != fit.form]

@@ -1,92 +1,174 @@
-"""The steps from a record to a fitted plant with its errors. Times are in samples or blocks throughout."""
+"""The steps from screened runs to a fitted plant with its errors. Times are in blocks."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from . import feedback, linearity, preparation
-from .blocks import Blocks, Record
-from .forms import Fit, fit_form
-from .linearity import Departures
+from . import loads, preparation, rivals, selection
+from .blocks import Blocks
+from .departures import Curve, TwoSlopes, Upset
+from .forms import FINEST, Fit, Model
+from .noise import Noise
 from .plant import Floats, Plant
-from .selection import Choice, choose
-from .uncertainty import Errors, standard_errors
+from .runs import Run, block_means
+from .selection import Choice
+from .uncertainty import noise_of, slope_of, standard_errors
 
-_WORTH_CLIPPING = 0.1
-"""Limits on u are sought once the gain differs between levels by this share."""
-_CLIPPING_EXPLAINS = 0.5
-"""And they are kept if they leave no more than this share of the error."""
+_SWALLOWED = 1.5
+"""If whitening multiplies the free-running error by more than this, the noise model has taken part of the response."""
+_UNSURE = 0.07
+"""A whitened fit that knows the gain no better than this share has nothing over a plain one."""
+_UNDISTURBED = 0.1
+"""A plain fit that leaves more of y's variance than this may have been pulled by a disturbance."""
+_LEAST_ODDS = 0.05
+"""A form with less of the evidence than this lies outside two standard errors anyway."""
+_USUAL_RUN = 2.0
+"""A run is weighed down once its errors' variance is this many times that of the median run."""
+
+
+class Figures(NamedTuple):
+    """What is reported of a model, or the standard errors of that."""
+
+    gain: float
+    dead_time: float
+    response_time: float
+    slope: float
+    """See `slope_of`."""
 
 
 @dataclass(frozen=True)
 class Study:
     """A fit, and what is known of its worth."""
 
-    cleaned: Record
-    """The whole record, with its faults made missing."""
-    choice: Choice
-    errors: Errors
-    departures: Departures
-    limits: tuple[float, float] | None
-    """Where the actuator saturates, if it does."""
+    cleaned: list[Run]
+    """The whole runs, with their faults made missing."""
+    fit: Fit
+    other: Fit
+    """The best of the whitened fits if `fit` is plain, and the other way round."""
+    noise: Noise
+    unexplained: Fit | None
+    """A fit whose departure does better than chance, but leaves most of the misfit."""
+    errors: Figures
+    load_errors: list[float]
+    """Of each load's gain."""
 
     @property
+    def blocks(self) -> Blocks:
+        """What was fitted."""
+        return self.fit.blocks
+
+    @cached_property
     def span(self) -> float:
-        """The samples from u's first large move to the last y."""
-        blocks = self.fit.blocks
-        drive = np.abs(blocks.record.drive)
-        return float((blocks.rows[-1] + 1) * blocks.size - np.argmax(drive >= 0.3 * drive.max()))
+        """The longest time from u's first large move in a run to its last y."""
+        blocks, drive = self.blocks, np.abs(self.blocks.drive)
+        moved = np.argmax(drive >= 0.3 * drive.max(axis=1, keepdims=True), axis=1)
+        return float(np.max(blocks.place + 1 - moved[blocks.run_of]))
 
-    @property
-    def fit(self) -> Fit:
-        """The chosen fit."""
-        return self.choice.best
-
-    @property
+    @cached_property
     def plant(self) -> Plant:
-        """The plant, in samples."""
-        return self.fit.plant.in_units_of(1 / self.fit.blocks.size)
-
-    def response(self) -> Floats:
-        """The model's free-running output at each sample of the whole record."""
-        fit, record = self.fit, self.cleaned
-        drive = record.drive if self.limits is None else np.clip(record.drive + record.rest, *self.limits)
-        driven = self.plant.respond(drive - (0 if self.limits is None else np.clip(record.rest, *self.limits)))
-        if len(fit.blocks.record.y) < len(record.y):
-            # The start was fitted for one stretch only. The rest get an offset, and an integrator its balance.
-            known, time = np.isfinite(record.y), np.arange(len(driven))
-            trend = np.polynomial.Polynomial.fit(time[known], (record.y - driven)[known], int(self.plant.integrating))
-            return np.asarray(driven + trend(time))
-        background = fit.blocks.y - fit.driven - fit.residual
-        return np.asarray(driven + np.interp(np.arange(len(driven)), fit.blocks.time * fit.blocks.size, background))
+        """The plant. Where the gain changes with u, it has that of the best straight line."""
+        return replace(self.fit.plant, gain=self.fit.plant.gain * mean_slope(self.blocks, self.fit.model))
 
 
-def study(screened: Record, loop: str) -> Study:
-    """Fit a record whose plain faults are gone.
+def mean_slope(blocks: Blocks, model: Model) -> float:
+    """The slope of the best straight line through a curved departure, over the values that u took."""
+    if not isinstance(model.departure, Curve | TwoSlopes):
+        return 1.0
+    given, got = (blocks.centred(blocks.at_rows(u)) for u in (blocks.drive, model.departure.drive(blocks, model.plant)))
+    return float(given @ got / (given @ given + 1e-100))
+
+
+def slow_misfit(fit: Fit) -> float:
+    """The share of y's variance that a fit leaves, once noise far quicker than the plant is averaged out."""
+    blocks = fit.blocks
+    size = max(min(int(fit.plant.lag_time / 4), len(blocks) // 40), 1)
+    residual, y = (block_means(blocks.centred(values), size)[0] for values in (fit.residual, blocks.y))
+    return float(np.mean(residual**2) / (np.mean(y**2) + 1e-100)) + FINEST**2
+
+
+def study(screened: Sequence[Run]) -> Study:
+    """Fit runs whose plain faults are gone.
 
     Raises:
-        TooFewRowsError: if too little of it is left.
+        TooFewRowsError: if too little of them is left.
     """
-    cleaned, rough, start = preparation.rough_fit(screened)
-    end = start + len(rough.blocks.record.y)
-    stretch = preparation.without_spikes(replace(rough.blocks.record, y=screened.y[start:end]), rough)
-    # Within the first dead time, y answers an input from before the log. The fit may skip that, but it is no fault.
-    opening = min(start + math.ceil(rough.plant.dead_time * rough.blocks.size) + 2, end)
-    kept = [cleaned.y[:start], screened.y[start:opening], stretch.y[opening - start :], cleaned.y[end:]]
-    cleaned = replace(cleaned, y=np.concatenate(kept))
-    blocks, rough = preparation.final_blocks(stretch, rough)
-    in_manual = loop == "open" or (loop == "auto" and feedback.is_stepped(stretch))
+    cleaned, rough = preparation.prepare(screened)
+    first = _with_run_weights(rough.fit)
+    if first.model.loads:
+        first = loads.settled(first, noise_of(first))
+    linear = selection.choose(selection.plain_fits(first.blocks, rough.guesses, first.model))
+    quick = selection.quick_fit(linear.best, rough.guesses)
+    departed = rivals.best_departure(linear, quick)
+    explained = departed is not None and rivals.explains(departed, linear.best)
+    plain = selection.choose(selection.fits_near(departed)) if departed is not None and explained else linear
+    noise = noise_of(plain.best)
+    whitened = selection.whitened_fits(plain, noise) + ([] if quick is None or explained else [quick.again(noise)])
+    white = selection.choose(whitened, selection.simplest(plain.fits).misfit)
+    noise = noise_of(white.best)
+    white_fit = white.best.again(noise, replace(white.best.form, moves_loads=True))
+    plain_fit = plain.best.again(None, replace(plain.best.form, moves_loads=True)) if first.model.loads else plain.best
 
-    def finish(blocks: Blocks, rough: Fit, limits: tuple[float, float] | None) -> Study:
-        choice = choose(blocks, rough, in_manual)
-        errors, noise = standard_errors(choice)
-        return Study(cleaned, choice, errors, linearity.departures(choice.best, noise), limits)
+    # The truth may lie with a simpler form, with a departure that wasn't named, or with no upset and no drift.
+    unexplained = None if explained else departed
+    steady = selection.choose([fit for fit in plain.fits if not fit.form.drifts]).best
+    doubts = [steady, selection.simplest(plain.fits), unexplained or steady]
+    doubts += [linear.best] * isinstance(plain.best.departure, Upset)
+    least = slow_misfit(plain_fit)
+    errors = _errors(white_fit, white, noise, [(min(_UNDISTURBED / 4 / least, 1.0), plain_fit)], plain_fit, doubts)
+    ratio = max(slow_misfit(white_fit) / least, 1.0)
+    # What disturbs an integrator adds up for good, so there a free-running error says little.
+    both_integrate = plain_fit.plant.integrating and white_fit.plant.integrating
+    unsure = errors[0] > _UNSURE * abs(white_fit.plant.gain)
+    fit, other = white_fit, plain_fit
+    if (ratio > _SWALLOWED or unsure) and least < _UNDISTURBED and not both_integrate:
+        fit, other, noise = plain_fit, white_fit, noise_of(plain_fit)
+        errors = _errors(fit, plain, noise, [(min(math.sqrt(_SWALLOWED / ratio), 1.0), other)], fit, doubts)
+    return Study(cleaned, fit, other, noise, unexplained, Figures(*errors[:4]), errors[4:])
 
-    found = finish(blocks, rough, None)
-    if found.departures.level > _WORTH_CLIPPING:
-        record, low, high = linearity.clipped(found.fit)
-        within = fit_form(Blocks(record, blocks.size), found.fit.form, found.fit.plant)
-        if within.misfit < _CLIPPING_EXPLAINS * found.fit.misfit:
-            return finish(within.blocks, within, (low, high))
-    return found
+
+def _with_run_weights(fit: Fit) -> Fit:
+    """Weigh down the runs that were disturbed more than the others."""
+    blocks = fit.blocks
+    if len(blocks.runs) < 3:
+        return fit
+    for _ in range(2):
+        fit = fit.again(noise_of(fit))
+        variances = np.array([np.mean(fit.residual[rows] ** 2) for rows in blocks.parts]) + 1e-100
+        fit = replace(
+            fit, blocks=blocks.weighted(np.sqrt(np.minimum(_USUAL_RUN * np.median(variances) / variances, 1)))
+        )
+    return fit
+
+
+def _errors(
+    fit: Fit, choice: Choice, noise: Noise, others: list[tuple[float, Fit]], plain: Fit, doubts: list[Fit]
+) -> list[float]:
+    """Standard errors that allow for the noise, for the forms that came close, and for fits that assume otherwise.
+
+    Each of the `others` has a credit, and at 1 two errors reach it. Each of the `doubts` gets a credit by how nearly it
+    fits as well as `plain`.
+    """
+
+    def figures(model: Model) -> Floats:
+        plant = replace(model.plant, gain=model.plant.gain * mean_slope(fit.blocks, model))
+        # A lead that cancels a lag leaves both open, but not their difference.
+        own = Figures(plant.gain, plant.dead_time, plant.response_time - max(plant.lead, 0), slope_of(plant))
+        return np.array([*own, *(load.gain for _, load in model.loads)])
+
+    def apart(rival: Fit, origin: Fit) -> Floats:
+        distance = figures(rival.model) - figures(origin.model)
+        if rival.plant.integrators != origin.plant.integrators:  # a final gain and a slope can't be compared
+            distance[[0, 2]] = 0.0
+        return distance
+
+    close = [(odds, rival) for odds, rival in choice.rivals if rival is choice.best or odds > _LEAST_ODDS]
+    squares = [apart(rival, choice.best) ** 2 for _, rival in close]
+    variances = standard_errors(fit, noise, figures) ** 2
+    variances += np.average(squares, axis=0, weights=[odds for odds, _ in close])
+    gaps = [credit * apart(rival, fit) for credit, rival in others]
+    gaps += [min(math.sqrt(plain.slow_error / rival.slow_error), 1.0) * apart(rival, plain) for rival in doubts]
+    return [float(each) for each in np.sqrt(variances + (np.abs(gaps).max(axis=0) / 2) ** 2)]

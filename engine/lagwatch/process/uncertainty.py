@@ -1,33 +1,17 @@
-"""Standard errors that allow for coloured residuals, and for the forms that came close."""
+"""The noise that a fit leaves, and the standard errors that follow from it."""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable
 
 import numpy as np
 from scipy.optimize import minimize
 
-from .forms import Fit, regress
+from .forms import Fit, Model, derivatives, orthonormal, regress
 from .noise import Noise
 from .plant import Floats, Plant
-from .selection import Choice
 
-_STEP = 1e-4
-_LEAST_ODDS = 0.05
-"""A form with less of the evidence than this lies outside two standard errors anyway."""
 _BATCHES = 20
 """The whitened errors are summed over this many stretches, to see what colour the noise model left in them."""
-
-
-@dataclass(frozen=True, slots=True)
-class Errors:
-    """Standard errors. Times are in blocks."""
-
-    gain: float
-    dead_time: float
-    response_time: float
-    slope: float
-    """Of `slope_of` the plant."""
 
 
 def slope_of(plant: Plant) -> float:
@@ -35,90 +19,104 @@ def slope_of(plant: Plant) -> float:
     return plant.gain if plant.integrating else plant.gain / max(plant.time_constants, default=plant.lag_time)
 
 
-def sensitivities(fit: Fit) -> Floats:
-    """How the simulation moves with each parameter: the searched ones, and then the weights."""
-    base = fit.weights @ fit.columns
-    moved = [fit.form.columns(fit.blocks, fit.form.plant_of(shape)) for shape in _nudged(fit.shape)]
-    return np.vstack([[(fit.weights @ columns - base) / _STEP for columns in moved], fit.columns])
+def independent_values(residual: Floats) -> float:
+    """About how many independent values the errors amount to."""
+    residual = residual - residual.mean()
+    correlation = np.fft.irfft(np.abs(np.fft.rfft(residual, 2 * len(residual))) ** 2)[: len(residual)]
+    correlation /= correlation[0] + 1e-100
+    return len(residual) / max(2 * float(correlation[: np.argmax(correlation <= 0)].sum()) - 1, 1.0)
 
 
-def unbiased_noise(fit: Fit, noise: Noise, jacobian: Floats) -> Noise:
-    """Refit the noise by restricted likelihood. The plain one misses the wander that the plant's parameters absorb."""
-    table = np.vstack([_normalised(jacobian)[0], fit.residual])
-    spare = len(fit.residual) - len(jacobian)
+def noise_of(fit: Fit) -> Noise:
+    """Fit the noise by restricted likelihood. The plain one misses the wander that the plant's parameters absorb."""
+    blocks, count = fit.blocks, len(fit.background)
+    table = np.vstack([_normalised(np.vstack([fit.background, fit.sensitivities]))[0], fit.residual])
+    spare = max(len(blocks) - fit.parameters, 1)
+    ridge = 1e-12 * np.diag(np.arange(len(table)) < len(table) - 1)
 
     def deviance(logs: Floats) -> float:
-        trial = Noise(fit.blocks, *np.exp(logs))
-        *columns, errors = white = trial.whiten(table)
-        left = errors - regress(white[:-1], errors) @ white[:-1]
-        volume = np.linalg.slogdet(white[:-1] @ white[:-1].T + 1e-12 * np.eye(len(columns)))[1]
-        return float(spare * math.log(left @ left + 1e-100) + 2 * len(errors) * math.log(trial.spread) + volume)
+        trial = Noise(blocks, *np.exp(logs))
+        white = trial.whiten(table) * blocks.weights
+        grams = np.array([white[:, rows] @ white[:, rows].T for rows in blocks.parts]) + ridge / trial.spread**2
+        own, mixed = grams[:, :count, :count], grams[:, :count, count:]
+        left = np.sum(grams[:, count:, count:] - mixed.transpose(0, 2, 1) @ np.linalg.solve(own, mixed), axis=0)
+        volume = np.linalg.slogdet(left[:-1, :-1])[1]
+        squares = np.linalg.slogdet(left + 1e-100 * np.eye(len(left)))[1] - volume
+        volume += np.linalg.slogdet(own)[1].sum()
+        return float(spare * squares + 2 * len(blocks) * math.log(trial.spread) + volume)
 
-    limits = [(-1.0, math.log(len(fit.blocks.u))), (-16.0, 8.0)]
-    start = np.log([noise.memory, noise.pace])
-    found = minimize(deviance, start, method="L-BFGS-B", bounds=limits, options={"eps": 1e-4, "maxfun": 30})
-    return Noise(fit.blocks, *np.exp(found.x))
+    limits = [(-1.0, math.log(max(blocks.length, 2))), (-16.0, 8.0)]
+    start = np.clip(np.log(_first_noise(fit)), *np.array(limits).T)
+    options = {"eps": 1e-3, "maxfun": 36, "ftol": 0.05 / max(abs(deviance(start)), 1)}
+    return Noise(blocks, *np.exp(minimize(deviance, start, method="L-BFGS-B", bounds=limits, options=options).x))
 
 
-def covariance(columns: Floats, residual: Floats, noise: Noise, whitened: bool, widest: Sequence[float] = ()) -> Floats:
-    """The covariance of the columns' weights, in a regression that did or didn't whiten its errors.
+def covariance(fit: Fit, noise: Noise, columns: Floats, widest: Floats) -> Floats:
+    """The covariance of the columns' weights, for errors like the fit's that are weighed as the fit weighed them.
 
     `widest` holds what is known of the first weights beforehand, as standard deviations. Without it, a parameter that
     hardly matters, such as a lag far below one sample, would spread its boundless error to the others.
     """
-    white, errors = noise.whiten(columns), noise.whiten(residual[None])[0]
+    cleared = fit.cleared(np.vstack([columns, fit.residual]), noise)
+    white, errors = cleared[:-1], cleared[-1]
     errors = errors - regress(white, errors) @ white
-    variance = float(errors @ errors) / max(len(errors) - len(columns), 1)
-    unit, norms = _normalised(white if whitened else columns)
-    variance *= _leftover_colour(errors)
+    if fit.noise is None:
+        unit, norms = _normalised(fit.cleared(columns))
+        # The noise is scaled to the errors that are left, allowing for the part of it that the fit has absorbed.
+        own = np.hstack([orthonormal(fit.background[:, rows]) for rows in fit.blocks.parts])
+        absorbed = float(np.sum(noise.colour(np.vstack([own, orthonormal(unit)])) ** 2))
+        variance = float(np.sum((fit.residual * fit.blocks.weights) ** 2)) / max(
+            noise.power - absorbed, 1e-3 * noise.power
+        )
+    else:
+        unit, norms = _normalised(white)
+        variance = float(errors @ errors) / max(len(errors) - fit.parameters, 1) * leftover_colour(errors)
     prior = np.full(len(unit), 1e-12)
-    prior[: len(widest)] += variance / (np.array(widest) * norms[: len(widest)]) ** 2
+    prior[: len(widest)] += variance / (widest * norms[: len(widest)]) ** 2
     inverse = np.linalg.inv(unit @ unit.T + np.diag(prior))
-    if not whitened:
+    if fit.noise is None:
         coloured = noise.colour(unit)
         inverse = inverse @ (coloured @ coloured.T + np.diag(prior)) @ inverse
     return np.asarray(variance * inverse / np.outer(norms, norms))
 
 
-def standard_errors(choice: Choice) -> tuple[Errors, Noise]:
-    """The errors of the chosen fit, and the noise that they rest on."""
-    best, figures = choice.best, _figures(choice.best.plant)
-    noise = unbiased_noise(best, choice.noise, sensitivities(best))
-    # A final gain and a slope can't be compared, so only forms of the same family count.
-    alike = [(odds, fit) for odds, fit in choice.rivals if fit.form.integrating == best.form.integrating]
-    close = [(odds, fit) for odds, fit in alike if fit is best or odds > _LEAST_ODDS]
-    own = _variances(best, noise)
-    # A rival's lead may cancel one of its lags. Its own errors are then vast, and say nothing of the plant.
-    squares = [
-        (own if fit is best or fit.form.lead else _variances(fit, noise)) + (_figures(fit.plant) - figures) ** 2
-        for _, fit in close
-    ]
-    return Errors(*np.sqrt(np.average(squares, axis=0, weights=[odds for odds, _ in close])).tolist()), noise
+def standard_errors(fit: Fit, noise: Noise, figures: Callable[[Model], Floats]) -> Floats:
+    """Of any figures that follow from a model, if its form is the true one."""
+    form, shape = fit.form, fit.form.shape_of(fit.model)
+    limits = form.limits(fit.model, fit.blocks)
+
+    def at(parameters: Floats) -> Floats:
+        model = form.model_of(parameters[: len(shape)].tolist(), fit.model)
+        return figures(form.with_gains(model, parameters[len(shape) :]))
+
+    steps = [(-math.inf, math.inf, abs(weight) + 1e-100) for weight in fit.weights]
+    gradient = derivatives(at, np.append(shape, fit.weights), limits + steps)
+    # Beforehand, a parameter is known to about ten of its noticeable steps: a lag, say, to a factor of seven.
+    widest = np.array([min(10 * step, (high - low) / 2) for low, high, step in limits])
+    spread = covariance(fit, noise, fit.sensitivities, widest)
+    return np.asarray(np.sqrt(np.maximum(np.sum(gradient * (spread @ gradient), axis=0), 0.0)))
 
 
-def _figures(plant: Plant) -> Floats:
-    # A lead that cancels a lag leaves both open, but not their difference.
-    return np.array([plant.gain, plant.dead_time, plant.response_time - max(plant.lead, 0), slope_of(plant)])
+def gains_by_run(fit: Fit, noise: Noise) -> list[tuple[float, float]]:
+    """Each run's own gain and its standard error, as multiples of the fit's, with the timing that all the runs give."""
+    own = 1 + fit.form.lead
+    driven, errors = fit.cleared(np.array([fit.weights[:own] @ fit.columns[:own], fit.residual]), noise)
+    found = []
+    for rows in fit.blocks.parts:
+        energy = float(driven[rows] @ driven[rows]) + 1e-100
+        extra = float(driven[rows] @ errors[rows]) / energy
+        left = errors[rows] - extra * driven[rows]
+        found.append((1 + extra, math.sqrt(float(np.mean(left**2)) * leftover_colour(left) / energy)))
+    return found
 
 
-def _variances(fit: Fit, noise: Noise) -> Floats:
-    def figures(parameters: Floats) -> Floats:
-        return _figures(fit.form.plant_of(parameters[: len(fit.shape)], parameters[len(fit.shape) :]))
-
-    gradient = _gradient(figures, np.append(fit.shape, fit.weights[: 1 + fit.form.lead]))
-    count = len(gradient)
-    # The dead time is known to about the response's own time, a lag to a factor of e, and the lags' ratio by its range.
-    widest = [max(fit.plant.response_time, 0.5), 1.0, max(fit.shape[-1] * fit.form.rings, 0.1)][: len(fit.shape)]
-    spread = covariance(sensitivities(fit), fit.residual, noise, fit.noise is not None, widest)[:count, :count]
-    return np.asarray(np.maximum(np.sum(gradient * (spread @ gradient), axis=0), 0.0))
-
-
-def _nudged(values: Floats) -> Floats:
-    return np.asarray(values + _STEP * np.eye(len(values)))
-
-
-def _gradient(function: Callable[[Floats], Floats], at: Floats) -> Floats:
-    return np.asarray((np.array([function(moved) for moved in _nudged(at)]) - function(at)) / _STEP)
+def _first_noise(fit: Fit) -> tuple[float, float]:
+    """Split the errors' variance between white noise and a wander, by how much they change from row to row."""
+    if fit.noise is not None:
+        return fit.noise.memory, fit.noise.pace
+    white = float(np.mean(np.diff(fit.residual) ** 2)) / 2 + 1e-100
+    memory = min(max(fit.plant.response_time, 2.0), fit.blocks.length / 4)
+    return memory, 2 / memory * max(float(np.var(fit.residual)) / white - 1, 0.05)
 
 
 def _normalised(columns: Floats) -> tuple[Floats, Floats]:
@@ -126,7 +124,7 @@ def _normalised(columns: Floats) -> tuple[Floats, Floats]:
     return columns / norms[:, None], norms
 
 
-def _leftover_colour(errors: Floats) -> float:
+def leftover_colour(errors: Floats) -> float:
     """The most by which sums of the errors, over any length up to a batch, vary more than those of white noise."""
     summed, worst, length = np.cumsum(np.append(0.0, errors)), 1.0, 2
     while length <= len(errors) / _BATCHES:

@@ -17,16 +17,24 @@ def duration(samples: float, period: float | None) -> str:
     return f"{text} s" if period else f"{text} sample{'' if text == '1' else 's'}"
 
 
-def describe(plant: Plant, period: float | None) -> str:
-    """One sentence on a plant whose times are in samples."""
+def rate(slope: float, period: float | None, integrators: int = 1) -> str:
+    """A slope or an acceleration that is given for one sample."""
+    unit = "second" if period else "sample"
+    return f"{figure(slope / (period or 1) ** integrators)} a {unit}{' squared' * (integrators == 2)}"
+
+
+def describe(plant: Plant, period: float | None, gain_error: float | None = None) -> str:
+    """One sentence on a plant whose times are in samples. An approximate one has a `gain_error`, as a share."""
     if plant.integrating:
-        pace = f"{figure(plant.gain / (period or 1))} a {'second' if period else 'sample'}"
-        facts = [f"y ramps by {pace} for one unit of u"]
+        verb = "ramps" if plant.integrators == 1 else "accelerates"
+        facts = [f"y {verb} by {rate(plant.gain, period, plant.integrators)} for one unit of u"]
     else:
-        facts = [f"The gain is {figure(plant.gain)}"]
+        facts = [f"{'The' if gain_error is None else 'the'} gain is {figure(plant.gain)}"]
+    if gain_error is not None:
+        facts = [f"Approximately, {facts[0]} (within {max(2 * gain_error, 0.01):.0%})"]
     facts.append(f"the dead time is {duration(plant.dead_time, period)}")
     if lags := [duration(lag, period) for lag in plant.time_constants]:
-        facts.append(f"the lag is {lags[0]}" if len(lags) == 1 else f"the lags are {' and '.join(lags)}")
+        facts.append(f"the lag is {lags[0]}" if len(lags) == 1 else f"the lags are {listed(lags)}")
     if plant.rings:
         cycle = duration(1 / ringing_frequency(plant), period)
         facts.append(f"y rings every {cycle} with a damping ratio of {plant.damping_ratio:.2f}")
@@ -36,10 +44,9 @@ def describe(plant: Plant, period: float | None) -> str:
     return f"{', '.join(facts[:-1])}, and {facts[-1]}."
 
 
-def excuse(detail: str) -> str:
-    """One sentence on why there is no answer, from a refusal's detail."""
-    reason = detail.split(". ")[0]
-    return f"No process model: {reason[0].lower()}{reason[1:]}."
+def listed(words: list[str]) -> str:
+    """As in "a, b and c"."""
+    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
 
 
 def ringing_frequency(plant: Plant) -> float:
