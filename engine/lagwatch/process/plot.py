@@ -42,12 +42,6 @@ def plot_process(
 def plot_of(finding: Finding, first: int = 1) -> ProcessPlot:
     """All that is needed to draw a finding."""
     process, plant, advised = finding.process, finding.plant, finding.pid
-    if first != 1:
-        moved = [
-            each.model_copy(update={"first": each.first + first - 1, "last": each.last + first - 1})
-            for each in process.episodes
-        ]
-        process = process.model_copy(update={"episodes": moved})
     drawn = ProcessPlot(process=process, overlay=finding.overlay(first), responses=[])
     if plant is None or advised is None or process.grade == "none":
         return drawn

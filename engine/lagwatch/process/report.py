@@ -51,7 +51,8 @@ class Finding:
 
     def overlay(self, first: int = 1) -> Overlay:
         """The record and the model's response, for a plot whose first sample has this number."""
-        return overlay.overlay(self.given, self.cleaned, self.replay, first)
+        drawn = overlay.overlay(self.given, self.cleaned, self.replay, first)
+        return drawn.model_copy(update={"episodes": self.process.renumbered(first).episodes})
 
     def with_overlay(self) -> Process:
         """The result, with what its `plot` needs."""

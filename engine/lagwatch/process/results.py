@@ -186,6 +186,18 @@ class Process(Result):
         told = {"warnings": [warning, *self.warnings], "summary": excuse(warning.detail)}
         return self.model_copy(update=changes | told)
 
+    def with_doubt(self, warning: StatusWarning) -> Self:
+        """The same figures as no more than approximate, for a reason that the fit couldn't see."""
+        if self.grade == "none":
+            return self
+        return self.model_copy(update=_later("usage").in_doubt(self) | {"warnings": [warning, *self.warnings]})
+
+    def renumbered(self, first: int) -> Self:
+        """The same result, for a record whose first sample has this number instead of 1."""
+        moved = [{"first": each.first + first - 1, "last": each.last + first - 1} for each in self.episodes]
+        episodes = [each.model_copy(update=ends) for each, ends in zip(self.episodes, moved, strict=True)]
+        return self.model_copy(update={"episodes": episodes})
+
     def simulate(self, u: Any, loads: "Mapping[str, Any] | None" = None) -> "NDArray[np.float64]":
         """y at the fitted period, from rest at the first inputs. It works at any grade.
 
@@ -246,6 +258,8 @@ class Overlay(Result):
     """Likewise for sentinels, spikes and frozen stretches."""
     loads: dict[str, list[float | None]] = {}  # noqa: RUF012
     """How far each load that is used has moved y, by the model."""
+    episodes: list[Episode] = []  # noqa: RUF012
+    """The result's, numbered as `sample` is."""
 
 
 class LoopResponse(Result):

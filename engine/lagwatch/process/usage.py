@@ -10,7 +10,7 @@ import numpy as np
 from ..errors import SampleError
 from ..extras import control_library
 from ..record import Record
-from . import cleaning, closed_loop, tuning
+from . import cleaning, closed_loop, tuning, wording
 from .departures import LINEAR, Departure, Friction, Limits, Slack, TwoSlopes
 from .forms import regress
 from .plant import Floats, Plant, pair_of_lags
@@ -86,6 +86,22 @@ def tune(process: Process, form: Any, closed_loop_time: Any) -> Tuning:
     if pid is None or math.isinf(tuning.max_sensitivity(plant, pid)):
         raise ValueError(f"those {form} settings would make the loop unstable; ask for a longer closed_loop_time")
     return closed_loop.tuning_of(plant, pid, process.sample_period)
+
+
+def in_doubt(process: Process) -> dict[str, Any]:
+    """The fields that change when a model with a grade is taken as no more than approximate."""
+    plant, error = plant_of(process), process.gain_std / abs(process.gain)
+    advised = process.cautious_tuning or process.tuning
+    others = tuning.doubted(plant, error, process.dead_time_std / _period(process))
+    pid = tuning.recommend(plant, others, cautious=True)
+    if pid is not None and advised is not None and pid.closed_loop_time * _period(process) > advised.closed_loop_time:
+        advised = closed_loop.tuning_of(plant, pid, process.sample_period)
+    loads = [
+        load.model_copy(update={"grade": "approximate"} if load.grade == "trusted" else {}) for load in process.loads
+    ]
+    summary = wording.describe(plant, process.sample_period, error)
+    changes = {"cautious_tuning": advised, "loads": loads, "summary": summary}
+    return {"trusted": False, "grade": "approximate", "tuning": None, **changes}
 
 
 def to_control(process: Process, pade: Any) -> Any:

@@ -12,9 +12,11 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ..fit import Finding, Loop
+from ..fit import fit_runs
+from ..report import Finding
 from ..results import Process
-from .fitting import Run, fit_runs, rank_of
+from ..runs import Loop, Run
+from .fitting import rank_of
 from .packing import Table
 from .rings import FIRST_LOAD, SETPOINT, U, Y
 from .trial import Kind, Offer

@@ -6,13 +6,12 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ...results import StatusWarning
-from .. import wording
 from ..episodes import pool, spells
 from ..episodes.fitting import rank_of
 from ..episodes.pool import APPROXIMATE, TRUSTED, Episode, Figures, Setup
 from ..episodes.rings import Rings, U, Y
 from ..episodes.trial import Offer
-from ..results import Process
+from ..results import Process, excuse
 
 _MOST_EPISODES, _MOST_ROWS = 8, 2400
 """Of the episodes that are kept. These bound a loop's memory, and the time of a fit."""
@@ -141,7 +140,7 @@ def _unconfirmed(process: Process) -> Process:
             "trusted": False,
             "tuning": None,
             "warnings": [_UNCONFIRMED],
-            "summary": wording.excuse(_UNCONFIRMED.detail),
+            "summary": excuse(_UNCONFIRMED.detail),
         }
     )
 

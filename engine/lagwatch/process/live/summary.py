@@ -4,6 +4,7 @@ from typing import Any
 
 from .. import wording
 from ..episodes.finder import Finder
+from ..results import excuse
 from .guide import Guide
 
 _ENDINGS = {
@@ -33,7 +34,7 @@ def of(status: dict[str, Any], finder: Finder, guide: Guide | None) -> str:
         return f"Waiting for y {awaited} after the move at sample {trial.last + 1:,}."
     for warning in status["warnings"]:
         if warning.code in ("runaway", "at_limit", "oscillating"):
-            return wording.excuse(warning.detail)
+            return excuse(warning.detail)
     return "Waiting for a move: a change of the setpoint, or a step of u in manual."
 
 
