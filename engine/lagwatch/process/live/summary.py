@@ -39,8 +39,8 @@ def of(status: dict[str, Any], finder: Finder, guide: Guide | None) -> str:
 
 
 def _of_taps(status: dict[str, Any]) -> str:
-    estimate = status["estimate"] or status["last_converged"].estimate
-    delay = estimate.delay
-    after = f"{delay.lag} lag{'s' * (delay.lag != 1)}" if delay.seconds is None else wording.duration(1, delay.seconds)
+    delay = (status["estimate"] or status["last_converged"].estimate)["delay"]
+    lag, seconds = delay["lag"], delay["seconds"]
+    after = f"{lag} lag{'s' * (lag != 1)}" if seconds is None else f"{wording.figure(seconds)} s"
     gain = "" if status["gain"] is None else f", and the gain is {wording.figure(status['gain'])}"
-    return f"The taps have converged: the delay is {after if delay.lag else 'none'}{gain}."
+    return f"The taps have converged: the delay is {after}{gain}."
