@@ -6,7 +6,7 @@ import time
 from collections import Counter
 from pathlib import Path
 
-from harness.feeds import SAMPLES, Bound, Paired, Watched
+from harness.feeds import SAMPLES, Bound, Paired, Stepped, Watched
 from harness.load import KILLS, Load, kill_service, kill_worker, strike
 from harness.relay import Relay
 from harness.servers import Failover, RedisCluster, RedisServer, Service
@@ -44,7 +44,7 @@ def kills() -> None:
     plan = [KILLS[number % len(KILLS)] for number in range(_KILLS)]
     random.Random(0).shuffle(plan)
     with tempfile.TemporaryDirectory() as folder, Service(folder, "--workers", 2) as service:
-        with Load(service.url, kinds=(Paired, Bound, Watched, Bound)) as load:
+        with Load(service.url, kinds=(Paired, Bound, Watched, Stepped, Bound)) as load:
             strike(service, load, plan)
         counts = {f"Kills of the {kill.__name__.removeprefix('kill_')}": plan.count(kill) for kill in KILLS}
         report("kill -9 at random moments", load, counts)

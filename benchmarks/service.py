@@ -19,7 +19,7 @@ from .common import main, table
 from .load import Http, connections, latencies_during, request, saturate, timed
 from .rig import FORMS, Sensor, bare_beside, fleet, milliseconds, part, processor_seconds, serving, signals
 from .scale import memory, misses, push, start, stored
-from .site import many, site
+from .site import crowded, many, read_back, site
 
 _SYNCS = ("always", "everysec")
 _SESSIONS = 100
@@ -133,4 +133,19 @@ async def sizing() -> None:
 if __name__ == "__main__":
     warm_up()
     with threadpool_limits(1):
-        main(__doc__, batches, requests, fairness, sizing, many, site, memory, stored, misses, push, start)
+        main(
+            __doc__,
+            batches,
+            requests,
+            fairness,
+            sizing,
+            many,
+            site,
+            crowded,
+            read_back,
+            memory,
+            stored,
+            misses,
+            push,
+            start,
+        )

@@ -5,15 +5,22 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from itertools import chain
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import psutil
 
-from lagwatch_service.settings import MIB
+from lagwatch import Config
+from lagwatch_service.batch import Batch
+from lagwatch_service.sessions.manager import Sessions
+from lagwatch_service.settings import MIB, Settings
+from lagwatch_service.store.embedded import EmbeddedStore
+from lagwatch_service.store.entries import Position
 
 from .common import table
-from .load import Http, connections, saturate
-from .rig import Sensor, clone, fleet, milliseconds, part, processor_seconds, serving, together
+from .load import Http, connections, saturate, timed
+from .rig import Sensor, clone, fleet, milliseconds, part, processor_seconds, serving, signals, together
 
 _TOGETHER, _ROUNDS, _ROUND_SECONDS = 200, 10, 0.6
 _PLANTS, _SECONDS = 5000, 30
@@ -89,3 +96,46 @@ async def site() -> None:
             ("Sessions rebuilt from the store", f"{service.metric('lagwatch_cache_misses_total') - loaded:.0f}"),
         ]
     table(f"{_PLANTS:,} plants for {_SECONDS} s", ["What", "Result"], rows)
+
+
+@part
+async def crowded() -> None:
+    """The same sessions of taps take turns on a worker whose cache holds them all, and on one that holds a quarter."""
+    count, rows = 120, []
+    quarter = int(count / 4 * 0.76 * MIB / 0.8)
+    with serving("--fsync", "no") as roomy, serving("--fsync", "no", "--cache-bytes", quarter) as tight:
+        for title, ages in (("2,000 to 4,000", range(2000, 4048, 17)), ("100 to 600", range(100, 600, 4))):
+            costs = []
+            for service in (roomy, tight):
+                sensors = [Sensor(f"s{ages[0]}-{n}", 1000 * n).create(service, ages[n]) for n in range(count)]
+                worker = psutil.Process(service.process.pid)
+                async with connections(service.port, 1) as (client,):
+                    await timed(client, *(each.single() for each in sensors * 3))
+                    before, misses = processor_seconds(worker)[0], service.metric("lagwatch_cache_misses_total")
+                    await timed(client, *(each.single() for each in sensors * 10))
+                    costs.append(1e6 * (processor_seconds(worker)[0] - before) / (10 * count))
+                missed = (service.metric("lagwatch_cache_misses_total") - misses) / (10 * count)
+            rows.append((title, f"{costs[0]:.0f}", f"{costs[1]:.0f}", f"{missed:.0%}", costs[1] / costs[0]))
+    table("The worker's microseconds for a sample", ["Sessions' age", "Cached", "Crowded", "Rebuilt", "Ratio"], rows)
+
+
+@part
+async def read_back() -> None:
+    """100,000 samples are committed one at a time, and then all read."""
+    (u, y), seconds = signals(), []
+    with TemporaryDirectory() as folder, EmbeddedStore(Path(folder), fsync="no") as store:
+        sessions = Sessions(Settings(), store.address)
+        await sessions.create("live", Config(max_length=8))
+        for at in range(100_000):
+            await sessions.ingest("live", Batch(u[at : at + 1], y[at : at + 1], np.array([1.0 * at])))
+        for _ in range(5):
+            began = time.perf_counter()
+            rows = await sessions.driver.read("live", lambda draft: draft.all_rows())
+            seconds.append(time.perf_counter() - began)
+        entries = len(await sessions.repository.samples("live", Position(), 10**6))
+        await sessions.close()
+    table(
+        "Samples that came one at a time",
+        ["Read", "Entries", "Seconds"],
+        [(f"{len(rows):,}", entries, np.median(seconds))],
+    )

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from pydantic_core import to_json
 
-from harness.traffic import SMALL, columns, plant
+from harness.traffic import SMALL, columns, plant, step_test
 from lagwatch import Identifier
 from lagwatch_service.simulation.grids import SIZE, Grid, tone
 
@@ -90,6 +90,25 @@ class Bound(Paired):
             t = np.arange(sent[tag], min(sent[tag] + chance.choice(_BATCHES), SAMPLES))
             yield "/v1/readings", [{"signal": f"{self.name}.{tag}", "t": t.tolist(), "value": values[tag][t].tolist()}]
             sent[tag] += len(t)
+
+
+class Stepped(Paired):
+    """A loop in manual that is stepped now and then, in a session that looks for the process model alone."""
+
+    settings = SMALL | {"method": "process", "sample_period": 1}
+    result_route = "/process"
+
+    def samples(self):
+        return step_test(SAMPLES, self.seed, hold=900)
+
+    def posts(self):
+        return ((path, body | {"manual": "MAN"}) for path, body in super().posts())
+
+    @cached_property
+    def unbroken(self):
+        identifier = Identifier(self.settings)
+        events = identifier.update(*self.samples(), manual=True)
+        return json.loads(to_json([events, identifier.status(), identifier.status().process]))
 
 
 class Watched(Paired):

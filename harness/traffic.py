@@ -8,6 +8,7 @@ import numpy as np
 from websockets.sync.client import connect
 
 from lagwatch import Config, Identifier
+from lagwatch_service.simulation.loops import Process
 from lagwatch_service.wire import PROBLEM_PREFIX, ProblemDetails
 
 STALLING_FRAMES = 2
@@ -27,6 +28,13 @@ def columns(u, y, **more):
     """Make the JSON of a batch, with null for NaN."""
     arrays = {key: np.asarray(value).tolist() for key, value in {"u": u, "y": y, **more}.items()}
     return arrays | {key: [None if value != value else value for value in arrays[key]] for key in "uy"}
+
+
+def step_test(count, seed=0, gain=2.0, hold=300):
+    """Return u and y of a lag of 25 samples after a dead time of 8, whose input steps up and down."""
+    u = (np.arange(count) + hold // 2) // hold % 2 * 10.0
+    y = Process(gain, 25, dead_time=7).respond(u) + 0.1 * np.random.default_rng(seed).standard_normal(count)
+    return 40 + u, 100 + y
 
 
 def unbroken(u, y, config=SMALL, run=1):

@@ -27,6 +27,7 @@ class Kind(Enum):
     SESSION_BOUND = 409, "The session is bound to signals"
     TOO_MANY_WAITING = 409, "Too many readings wait for their partner"
     NOT_WATCHED = 409, "The session doesn't watch for oscillations"
+    NO_TAPS = 409, "The session finds no taps"
     WARMING_UP = 409, "There is no model yet"
     SESSION_DAMAGED = 409, "The stored session is damaged"
     SESSION_NEWER = 409, "The session was stored by a later release"

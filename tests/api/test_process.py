@@ -7,6 +7,7 @@ from harness.traffic import Remote, refusal
 from lagwatch import fit_process
 from lagwatch_service.client import AsyncClient, Client
 from lagwatch_service.simulation import PLANTS, Sensor
+from lagwatch_service.simulation.loops import Process
 
 U, Y = Sensor(PLANTS["heater"]).read(900)
 
@@ -42,3 +43,20 @@ def test_a_vast_outage_costs_no_memory_and_an_empty_stretch_is_an_answer(session
 @pytest.mark.parametrize("query", ["first=9&last=3", "first=x", "last=-1", "u_before=nan"])
 def test_a_wrong_stretch_is_refused(session, query):
     assert refusal(session.get(f"/process?{query}"))[:2] == (422, "invalid-request")
+
+
+def test_an_answer_that_the_client_has_is_a_304(session):
+    known = {"if-none-match": session.get("/process").headers["etag"]}
+    assert session.get("/process", headers=known).status_code == 304
+    session.send([35], [45.5], seq=5900)
+    assert session.get("/process", headers=known).status_code == 200
+
+
+def test_after_a_change_the_present_plant_is_fitted(service, name):
+    session, random = Remote(service, name, {"max_length": 32}), np.random.default_rng(0)
+    u = np.repeat(random.normal(size=600), 4)
+    y = Process(1, 3, dead_time=2).respond(u) * np.repeat([1, 2], [1800, 600]) + 0.03 * random.normal(size=2400)
+    assert "changed" in [event["type"] for event in session.send(u, y)["events"]]
+    now, before = session.get("/process").json(), session.get("/process?last=1800").json()
+    assert (now["gain"], before["gain"]) == pytest.approx((2, 1), rel=0.03)
+    assert now["warnings"][-1]["code"] == "since_change"

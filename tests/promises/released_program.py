@@ -40,6 +40,8 @@ with Client(url, retry_for=0) as client:
     assert client.status(name).state == "warming_up"
     assert "reset" in [event.type for event in client.events(name, follow=False)]
     assert [status.id for status in client.sessions()].count(name) == 1
+    assert [event.type for event in client.events("later-method", follow=False)] == ["converged"]
+    assert next(iter(client.events("later-method"))).type == client.status("later-method").state == "converged"
     client.delete(name)
     try:
         client.status(name)
@@ -55,6 +57,7 @@ if version != "0.1.0":
             assert client.send_readings((signal, t, values[t]) for t in range(1000)).accepted == 1000
         assert client.status(name).state == "converged"
         assert [each.sessions for each in client.signals(f"{name}.")] == [[name], [name]]
+        assert client.process("later-method").trusted
         client.unbind(name)
         client.reset(name)
         step = np.repeat([0.0, 1.0, 0.0, 1.0], 100)

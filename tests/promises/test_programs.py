@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from harness.servers import clean_environment
-from harness.traffic import Remote
+from harness.traffic import Remote, step_test
 
 FOLDER = Path(__file__).parent
 
@@ -43,6 +43,10 @@ def test_the_released_client_works_against_this_service(service, tmp_path, versi
     """It lists every session, so it also meets settings that it doesn't know."""
     Remote(service, "later-settings", {"decimate": "auto", "loop": "open"})
     Remote(service, "later-limits", {"sample_period": 0.2, "oscillations": {"min_amplitude": 1, "max_amplitude": 2}})
+    service.http.delete("/v1/sessions/later-method")
+    Remote(service, "later-method", {"method": "process", "loads": ["wind"]}).send(*step_test(900))
+    Remote(service, "later-probe", {"method": "auto", "probe": {"low": 0, "high": 1}}).send([0.5], [1])
+    Remote(service, "later-delay", {"min_delay": 5})
     release = tmp_path / "release"
     shutil.unpack_archive(FOLDER / f"client-{version}.zip", release)
     command = [sys.executable, FOLDER / "released_program.py", service.url, "pump", release, version]

@@ -1,10 +1,14 @@
 """What routes share: the worker's objects, and the reading of ids and flags."""
 
+import asyncio
 import re
+from collections.abc import Coroutine
 from dataclasses import dataclass
+from typing import Any
 
 from starlette.requests import HTTPConnection
 from starlette.responses import Response
+from starlette.types import Receive
 
 from ..problems import Kind, Problem
 from ..sessions.manager import Sessions
@@ -13,6 +17,7 @@ from ..wire import SESSION_ID
 from .bodies import Backlog
 
 _SESSION_ID = re.compile(SESSION_ID)
+_TAG = re.compile(r'[^\s,"]+')
 _FLAGS = {"true": True, "1": True, "yes": True, "on": True, "false": False, "0": False, "no": False, "off": False}
 
 
@@ -65,3 +70,28 @@ def refuse_query(connection: HTTPConnection, instead: str) -> None:
 def json_response(body: bytes, status: int = 200, headers: dict[str, str] | None = None) -> Response:
     """Send JSON that is already written."""
     return Response(body, status, headers, "application/json")
+
+
+def known_tags(connection: HTTPConnection) -> set[str]:
+    """The ETags in If-None-Match."""
+    return set(_TAG.findall(",".join(connection.headers.getlist("if-none-match"))))
+
+
+async def hang_up(receive: Receive) -> None:
+    """Wait until the client of an HTTP request has gone."""
+    while (await receive())["type"] != "http.disconnect":
+        pass
+
+
+async def first_of(*work: Coroutine[Any, Any, None]) -> None:
+    """Run some coroutines until one ends, and raise what it raised."""
+    tasks = [asyncio.create_task(each) for each in work]
+    try:
+        await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+    finally:
+        for task in tasks:
+            task.cancel()
+        outcomes = await asyncio.gather(*tasks, return_exceptions=True)
+    for outcome in outcomes:
+        if isinstance(outcome, Exception):
+            raise outcome

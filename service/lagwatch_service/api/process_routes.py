@@ -1,49 +1,74 @@
 """Routes that fit the process model to a session's retained samples."""
 
+from collections.abc import Awaitable, Callable
 from typing import Annotated
 
 from fastapi import APIRouter, Depends, Query, Request, Response
-from pydantic_core import to_json
+from starlette.requests import ClientDisconnect
 
 from lagwatch import Process, ProcessPlot
 
 from ..batch import MAX_MAGNITUDE, MAX_SEQ
 from ..problems import Kind, Problem
+from ..sessions.process_fits import Stretch
 from .bodies import Body
-from .context import json_response, session_id, worker_of
-from .schema import ID, described, reply
+from .context import first_of, hang_up, json_response, known_tags, session_id, worker_of
+from .schema import ID, described, parameter, reply
 
 router = APIRouter(prefix="/v1/sessions", tags=["sessions"])
 
+_KNOWN = parameter("If-None-Match", "The ETag of an answer that the client has.", place="header")
+_SAME = {304: reply("The answer has not changed.")}
 
-async def _fitted(
+
+async def _stretch(
     request: Request,
     first: Annotated[
-        int | None, Query(ge=0, le=MAX_SEQ, description="The first sample to fit, counted from 1.")
+        int | None, Query(ge=0, le=MAX_SEQ, description="The first sample to fit, from 1; by default the run's first.")
     ] = None,
     last: Annotated[int | None, Query(ge=0, le=MAX_SEQ, description="The last sample to fit.")] = None,
     u_before: Annotated[
         float | None, Query(ge=-MAX_MAGNITUDE, le=MAX_MAGNITUDE, description="Where u rested before the first sample.")
     ] = None,
-) -> ProcessPlot:
-    worker, session = worker_of(request), session_id(request)
-    first, last = first or 0, MAX_SEQ if last is None else last
-    if first > last:
+) -> Stretch:
+    session = session_id(request)
+    if first is not None and last is not None and first > last:
         raise Problem(Kind.INVALID_REQUEST, f"first is {first} and last is {last}; swap them")
-    with Body(worker.backlog):
-        return await worker.sessions.process(session, first, last, u_before)
+    return Stretch(session, first, last, u_before)
 
 
-_Fitted = Annotated[ProcessPlot, Depends(_fitted)]
+_Stretch = Annotated[Stretch, Depends(_stretch)]
 
 
-@router.get("/{id}/process", openapi_extra=described({200: reply("The process model.", Process)}, ID))
-async def get_process(fitted: _Fitted) -> Response:
-    """Fit a gain, a dead time and lags to the retained samples, and tune a controller for them."""
-    return json_response(to_json(fitted.process))
+@router.get("/{id}/process", openapi_extra=described({200: reply("The process model.", Process)} | _SAME, ID, _KNOWN))
+async def get_process(request: Request, wanted: _Stretch) -> Response:
+    """Fit a gain, a dead time and lags to the present run's retained samples, and tune a controller for them."""
+    return await _answer(request, worker_of(request).sessions.fits.process, wanted)
 
 
-@router.get("/{id}/process/plot", openapi_extra=described({200: reply("The model and its curves.", ProcessPlot)}, ID))
-async def get_process_plot(fitted: _Fitted) -> Response:
+@router.get(
+    "/{id}/process/plot",
+    openapi_extra=described({200: reply("The model and its curves.", ProcessPlot)} | _SAME, ID, _KNOWN),
+)
+async def get_process_plot(request: Request, wanted: _Stretch) -> Response:
     """Do the same, and add the record, the model's response to it and the tuned loop's responses."""
-    return json_response(to_json(fitted))
+    return await _answer(request, worker_of(request).sessions.fits.plot, wanted)
+
+
+async def _answer(
+    request: Request, fit: Callable[[Stretch], Awaitable[tuple[str, bytes]]], wanted: Stretch
+) -> Response:
+    found: list[tuple[str, bytes]] = []
+
+    async def work() -> None:
+        found.append(await fit(wanted))
+
+    with Body(worker_of(request).backlog):
+        await first_of(work(), hang_up(request.receive))
+    if not found:
+        raise ClientDisconnect
+    tag, body = found[0]
+    headers = {"etag": f'"{tag}"', "cache-control": "no-cache"}
+    if {tag, "*"} & known_tags(request):
+        return Response(status_code=304, headers=headers)
+    return json_response(body, headers=headers)

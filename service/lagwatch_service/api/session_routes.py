@@ -1,7 +1,6 @@
 """Routes that create, read, reset and delete sessions."""
 
 import math
-import re
 import secrets
 
 from fastapi import APIRouter, Request, Response
@@ -14,7 +13,7 @@ from ..sessions.manager import parse_config
 from ..store.repository import Head
 from ..wire import ResetRequest, SessionStatus
 from .bodies import Body
-from .context import json_response, query, refuse_query, session_id, worker_of
+from .context import json_response, known_tags, query, refuse_query, session_id, worker_of
 from .schema import ID, described, parameter, ref, reply
 
 router = APIRouter(prefix="/v1/sessions", tags=["sessions"])
@@ -23,7 +22,6 @@ _MOST_WAIT = 300
 _STATUS = reply("The status.", SessionStatus)
 _SETTINGS = {"application/json": ref(Config)}
 _RESET_FORM = '{"config": {"max_length": 256}, "replay": true}'
-_TAG = re.compile(r'[^\s,"]+')
 
 
 @router.get(
@@ -41,7 +39,7 @@ async def get_status(request: Request) -> Response:
     head = await sessions.repository.head(session)
     if "if-none-match" not in request.headers:
         return _status(head)
-    tags = _TAG.findall(",".join(request.headers.getlist("if-none-match")))
+    tags = known_tags(request)
     if wait and head.version.decode() in tags:
         head = await sessions.changed_head(session, head.version, wait)
     if head.version.decode() in tags or "*" in tags:

@@ -1,9 +1,7 @@
 """Routes that push: events as a list or as server-sent events, and the WebSocket."""
 
 import asyncio
-from collections.abc import Coroutine
 from contextlib import suppress
-from typing import Any
 
 from fastapi import APIRouter, Request, Response, WebSocket
 from pydantic_core import from_json
@@ -15,7 +13,7 @@ from ..readers import ReadError
 from ..sessions.feeds import Feeds, Subscription, Update
 from ..wire import CLOSE_NOT_FOUND, SUBPROTOCOL, EventPage
 from .bodies import Body
-from .context import flag, json_response, query, session_id, worker_of
+from .context import first_of, flag, hang_up, json_response, query, session_id, worker_of
 from .errors import as_problem
 from .guard import require_writer
 from .schema import ID, TEXT, described, parameter, reply
@@ -52,10 +50,6 @@ class _EventStream(Response):
         self._feeds, self._session, self._after = feeds, session, after
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        async def hang_up() -> None:
-            while (await receive())["type"] != "http.disconnect":
-                pass
-
         async with self._feeds.subscribe(self._session, self._after) as subscription:
             headers = [
                 (b"content-type", b"text/event-stream; charset=utf-8"),
@@ -64,7 +58,7 @@ class _EventStream(Response):
             ]
             await send({"type": "http.response.start", "status": 200, "headers": headers})
             with suppress(Problem, OSError):
-                await _first_of(self._push(subscription, send), hang_up())
+                await first_of(self._push(subscription, send), hang_up(receive))
         with suppress(OSError):
             await send({"type": "http.response.body", "body": b""})
 
@@ -92,7 +86,7 @@ async def stream(socket: WebSocket) -> None:
             session, traced = session_id(socket), flag(socket, "trace")
             async with feeds.subscribe(session, query(socket, "after")) as subscription:
                 await _send_update(socket, await subscription.next(), opening=True)
-                await _first_of(_push(socket, feeds, subscription), _take_frames(socket, session, traced))
+                await first_of(_push(socket, feeds, subscription), _take_frames(socket, session, traced))
             if feeds.closing:
                 await _close(socket, _RESTARTING, "the service is shutting down; connect again")
         except Problem as problem:
@@ -149,17 +143,3 @@ async def _close(socket: WebSocket, code: int, reason: str, last: bytes | None =
                 if last:
                     await _send(socket, last)
                 await socket.close(code, reason if len(reason) <= 120 else reason.partition(";")[0][:120])
-
-
-async def _first_of(*work: Coroutine[Any, Any, None]) -> None:
-    """Run some coroutines until one ends, and raise what it raised."""
-    tasks = [asyncio.create_task(each) for each in work]
-    try:
-        await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
-    finally:
-        for task in tasks:
-            task.cancel()
-        outcomes = await asyncio.gather(*tasks, return_exceptions=True)
-    for outcome in outcomes:
-        if isinstance(outcome, Exception):
-            raise outcome

@@ -24,7 +24,7 @@ from ..timing.phase import Phase
 from ..timing.rows import NO_ROWS, Rows, end_to_end
 from ..wire import SessionEvent
 from . import bound, set_aside
-from .advance import advance, is_quick
+from .advance import advance, is_quick, may_fit
 from .commits import Gathered, checkpoint_for, now, status_json
 from .needs import AllRows, HeadPart, Needs, Read, RowsAround, StoredCheckpoint, Thread
 from .senders import Cause, Senders, Streak, ignored_warning
@@ -108,8 +108,11 @@ class Draft:
     def take(self, rows: Rows, clock: Clock, traced: bool = False, from_file: bool = False) -> Trace | None:
         """Update the identifier with rows that have been placed, and move on to the clock after them."""
         count = len(rows.slot)
-        if not (self.is_off_loop or is_quick(self.config, count * (8 if count > 1 and rows.has_gaps else 1))):
-            self.leave_loop()
+        if not self.is_off_loop:
+            if may_fit(self.identifier, rows, self.clock.slots):
+                self.leave_loop(is_fit=True)
+            if not is_quick(self.config, count * (8 if count > 1 and rows.has_gaps else 1)):
+                self.leave_loop()
         trace = self._advance(rows, self.clock.slots, traced)
         if count:
             self._new.rows.append(rows)
@@ -126,7 +129,9 @@ class Draft:
 
     def _advance(self, rows: Rows, slots: int, traced: bool = False) -> Trace | None:
         self.changed |= len(rows.slot) > 0
+        fits = self.identifier.fits if self.is_off_loop else None  # there is none on the event loop
         events, trace = advance(self.identifier, rows, slots, traced)
+        self._new.saves_soon |= fits is not None and fits != self.identifier.fits
         for event in events:
             self._emit(**dict(event))
             # The identifier counts from the first row that it was given, which after a replay is not the clock's.

@@ -10,17 +10,15 @@ from typing import Any
 from pydantic import ValidationError
 from pydantic_core import from_json, to_json
 
-from lagwatch import Config, Identifier, ProcessPlot, Trace, WarmingUpError
+from lagwatch import Config, Identifier, Trace, WarmingUpError
 
 from .. import metrics
-from ..files.process_fit import plot_of
 from ..problems import Kind, Problem, damaged, explain, no_session
 from ..readers import Batch
 from ..settings import Settings
 from ..store.address import Address
 from ..store.link import Link
 from ..store.repository import Head, Repository
-from ..timing.rows import Rows
 from .batches import take_batch
 from .cache import Cache
 from .commits import first_commit
@@ -30,6 +28,7 @@ from .export import to_csv
 from .feeds import Feeds, StoredEvent, events_after
 from .joining import check_bindable
 from .overview import Overview
+from .process_fits import ProcessFits
 from .signals import Signals
 from .state import Copy
 
@@ -94,6 +93,7 @@ class Sessions:
         self._cache = Cache(int(_CACHE_FILL * settings.cache_bytes))
         self.driver = Driver(self.repository, self._cache, settings.retain_samples)
         self.signals = Signals(self._link, self.driver, settings.max_signals)
+        self.fits = ProcessFits(self.repository, self.driver)
         self.overview = Overview(self.repository)
         self._models = asyncio.Semaphore(_MODELS_AT_ONCE)
 
@@ -178,6 +178,12 @@ class Sessions:
         """Compute the model, on a copy, so that samples keep flowing meanwhile."""
 
         identifier = await self._copy_of(session)
+        if identifier.config.method == "process":
+            raise Problem(
+                Kind.NO_TAPS,
+                f"session '{session}' has the method process; read GET /v1/sessions/{session}/process, or set method "
+                "to auto with a reset",
+            )
         async with self._models:
             try:
                 return await asyncio.to_thread(lambda: to_json(identifier.model()))
@@ -201,21 +207,6 @@ class Sessions:
             return draft.identifier.copy()
 
         return await self.driver.read(session, step)
-
-    async def process(self, session: str, first: int, last: int, u_before: float | None) -> ProcessPlot:
-        """Fit the process model to the retained samples whose numbers lie from `first` to `last`."""
-
-        def step(draft: Draft) -> tuple[Config, Rows, int]:
-            uncounted = draft.clock.slots - draft.identifier.samples  # a replay counts from its first row
-            return draft.config, draft.all_rows(), uncounted
-
-        config, rows, uncounted = await self.driver.read(session, step)
-        numbers = rows.slot + 1 - uncounted
-        wanted = (first <= numbers) & (numbers <= last)
-        async with self._models:
-            return await asyncio.to_thread(
-                plot_of, config, numbers[wanted], rows.record.u[wanted], rows.record.y[wanted], u_before
-            )
 
     async def history(self, session: str) -> bytes:
         """Return the estimates over the run."""

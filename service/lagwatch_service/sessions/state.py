@@ -74,17 +74,17 @@ async def synchronize(repository: Repository, session: str, copy: Copy | None) -
         if loaded.head.version == copy.head.version:
             return copy
         try:
-            if loaded.checkpoint is None and is_quick(copy.identifier.config, _rows_in(loaded, copy)):
-                return _rebuild(loaded, copy)
-            return await asyncio.to_thread(_rebuild, loaded, copy)
+            end = Position.parse(loaded.entries[-1][0]) if loaded.entries else copy.progress.position
+            slots, rows = end.slots - copy.progress.clock.slots, end.rows - copy.progress.rows
+            if loaded.checkpoint is not None:
+                return await asyncio.to_thread(_rebuild, loaded, copy)
+            if not (slots and copy.identifier.may_fit(slots)):  # a fit is in the checkpoint, and is never made again
+                quick = is_quick(copy.identifier.config, rows)
+                return _rebuild(loaded, copy) if quick else await asyncio.to_thread(_rebuild, loaded, copy)
         except Problem as problem:
             if problem.kind is not Kind.SESSION_DAMAGED:
                 raise  # otherwise the samples that the copy lacks may only have been trimmed
     return await asyncio.to_thread(_rebuild, await repository.load(session, b"", Position()), None)
-
-
-def _rows_in(loaded: Loaded, copy: Copy) -> int:
-    return Position.parse(loaded.entries[-1][0]).rows - copy.progress.rows if loaded.entries else 0
 
 
 def _rebuild(loaded: Loaded, copy: Copy | None) -> Copy:
