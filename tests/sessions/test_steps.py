@@ -1,10 +1,12 @@
 """A session's steps, with no store and no event loop."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from pydantic_core import from_json
 
-from harness.traffic import SMALL, engine_part, plant, unbroken
+from harness.traffic import SMALL, engine_part, plant, step_test, unbroken
 from lagwatch import Config, Identifier
 from lagwatch.record import Record
 from lagwatch_service.batch import Batch
@@ -24,8 +26,8 @@ SETPOINT = np.arange(3000.0)
 class Session:
     """Keeps what the commits say, and hands a step what it asks for."""
 
-    def __init__(self):
-        identifier = Identifier(Config(**SMALL))
+    def __init__(self, **settings):
+        identifier = Identifier(Config(**SMALL, **settings))
         commit, progress = first_commit("a", identifier)
         self.copy, self.checkpoint = Copy(Head(b"0", commit.status), progress, identifier), commit.checkpoint
         self.entries, self.parts, self.asked = [], {}, []
@@ -130,3 +132,17 @@ def test_nulls_are_no_measurement(session, monkeypatch):
 
     assert take([2, None], "first") == ("first", "first")
     assert take([None, None], "second") == ("second", "first")
+
+
+def test_each_fit_leaves_the_loop_and_is_saved_and_a_loop_at_rest_does_neither_but_is_saved_now_and_then():
+    session, (u, y), fitted, threaded, saved = Session(method="process"), step_test(4000, hold=6000), [], [], []
+    for at in range(0, 4000, 10):
+        fits, batch = session.copy.identifier.fits, Batch(u[at : at + 10], y[at : at + 10])
+        session.run(partial(take_batch, batch=batch, table=False, traced=False))
+        fitted += [at] * (session.copy.identifier.fits > fits)
+        threaded += [at] * (session.asked == [Thread])
+        saved += [at] * (session.checkpoint.covered.rows == at + 10)
+    assert 3000 < fitted[0] < 3200
+    assert threaded == fitted
+    assert set(fitted) < set(saved)
+    assert 500 <= saved[0] <= 1030

@@ -7,7 +7,8 @@ import typer
 
 from .flags import UrlOption
 from .output import say
-from .wording import count, status_line
+from .session_wording import session_line
+from .wording import count
 
 if TYPE_CHECKING:
     from ..wire import SessionStatus, Summary
@@ -56,4 +57,4 @@ def _counts(summary: "Summary") -> str:
 
 def _describe(status: "SessionStatus") -> str:
     codes = ", ".join(dict.fromkeys(warning.code for warning in status.warnings))
-    return status_line(status) + (f"  [{codes}]" if codes else "")
+    return session_line(status) + (f"  [{codes}]" if codes else "")

@@ -1,6 +1,7 @@
 """The parts of a commit: the status, and a checkpoint if one is due."""
 
 import time
+import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -20,6 +21,7 @@ _LEAST_CHECKPOINT_ROWS = 512
 _MOST_CHECKPOINT_ROWS = 4096
 _CHECKPOINT_COMMITS = 4
 _MOST_UNSAVED_ROWS = 16_384
+_RESTING_ROWS = 512  # a loop at rest is never fitted, and a restart must take its samples since the checkpoint again
 _MOST_HELD_ROWS = 2 * _MOST_UNSAVED_ROWS  # while a jump is in doubt; each cache miss reads them all again
 _MARKS = 16
 
@@ -55,7 +57,7 @@ class Gathered:
 
 
 def checkpoint_for(
-    new: Gathered, base: Progress, identifier: Identifier, jumps: Sequence[Jump], retain: int
+    session: str, new: Gathered, base: Progress, identifier: Identifier, jumps: Sequence[Jump], retain: int
 ) -> tuple[Progress, Checkpoint | None]:
     """Return the progress after a commit, and the commit's checkpoint if one is due."""
     marks, total, spacing = base.marks, base.rows, retain // _MARKS
@@ -69,8 +71,11 @@ def checkpoint_for(
     while len(marks) > 1 and total - marks[1].rows >= retain:
         marks = marks[1:]
     progress, snapshot = base._replace(rows=total, marks=marks), identifier.snapshot_at
+    most_unsaved = _MOST_UNSAVED_ROWS
+    if identifier.config.method == "process":  # a site's loops keep step, and must not all be saved in one request
+        most_unsaved = _RESTING_ROWS + zlib.crc32(session.encode()) % _RESTING_ROWS
 
-    if new.must_save or _is_due(new, progress, snapshot, jumps, total - base.rows):
+    if new.must_save or _is_due(new, progress, snapshot, jumps, total - base.rows, most_unsaved):
         state, covered = identifier.to_bytes(), progress.position
     elif new.turning_point:
         state, covered = new.turning_point.state, new.turning_point.covered
@@ -82,7 +87,9 @@ def checkpoint_for(
     return progress, Checkpoint(state, covered, floor)
 
 
-def _is_due(new: Gathered, progress: Progress, snapshot: int, jumps: Sequence[Jump], added: int) -> bool:
+def _is_due(
+    new: Gathered, progress: Progress, snapshot: int, jumps: Sequence[Jump], added: int, most_unsaved: int
+) -> bool:
     unsaved = progress.rows - progress.saved_rows
     # The way back from a jump starts at a checkpoint before it. But an event that has been announced can't be undone.
     held = next((jump for jump in jumps if jump.slots and jump.rows >= progress.saved_rows), None) if jumps else None
@@ -92,7 +99,7 @@ def _is_due(new: Gathered, progress: Progress, snapshot: int, jumps: Sequence[Ju
     spacing = min(max(_LEAST_CHECKPOINT_ROWS, _CHECKPOINT_COMMITS * added), _MOST_CHECKPOINT_ROWS)
     if snapshot != progress.saved_snapshot and (new.saves_soon or unsaved >= spacing):
         return True
-    return bool(new.events) or unsaved >= _MOST_UNSAVED_ROWS
+    return bool(new.events) or unsaved >= most_unsaved
 
 
 def first_commit(session: str, identifier: Identifier) -> tuple[Commit, Progress]:

@@ -253,7 +253,7 @@ class Draft:
         before = self._progress._replace(
             clock=self.clock, measured_at=time if is_measured else self._progress.measured_at
         )
-        progress, checkpoint = checkpoint_for(new, before, self.identifier, senders.jumps, retain)
+        progress, checkpoint = checkpoint_for(self.session, new, before, self.identifier, senders.jumps, retain)
         entries, replaced, tail = append(self._tail, rows, before.rows, closes=checkpoint is not None)
         self._committed, self._committed_tail = progress, tail
         warnings = [ignored_warning(self.session, senders.ignored, self.clock)] if senders.ignored else []
