@@ -65,7 +65,7 @@ def test_a_warning_gives_the_flags_to_try(lagwatch, table):
     run = lagwatch("identify", path, "--max-length", 24, "--decimate", 1)
     assert (run.code, "not converged" in run.out, "response_truncated" in run.out) == (0, True, True)
     flags = run.out.partition("Try: ")[2].splitlines()[0].split()
-    again = lagwatch("identify", path, "--max-length", 24, *flags)
+    again = lagwatch("identify", path, *flags)
     assert (again.code, "delay" in again.out, "response_truncated" in again.out) == (0, True, False)
 
 

@@ -15,18 +15,23 @@ TAPS = {"max_length": 40}
 ANALYSES = {
     "taps": (TAPS, "converged"),
     "delayed taps": (TAPS | {"min_delay": 3, "start": "steady"}, "converged"),
+    "process": ({"method": "process"}, "converged"),
     "oscillations": (METER, "alarm"),
     "taps and oscillations": (TAPS | METER, "alarm"),
+    "taps, process and oscillations": (TAPS | METER | {"method": "auto"}, "alarm"),
 }
 GAP = slice(1300, 1340)
-each = pytest.mark.parametrize("name", ANALYSES)
+each = pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.slow] * ("process" in name)) for name in ANALYSES]
+)
 
 
 @cache
 def stream(name):
     """Steps into a lag, with lost values, a sentinel and a gap. A meter also gets a tone."""
     rng, count = np.random.default_rng(1), 1800
-    u = np.repeat(rng.choice([-2.0, -1.0, 1.0, 2.0], count // 60), 60)
+    hold = 450 if "process" in name else 60  # each step costs the process model a few fits
+    u = np.repeat(np.cumsum(rng.choice([-2.0, -1.0, 1.0, 2.0], count // hold)), hold)
     y = lfilter([0] * 5 + [0.5], [1, -0.75], u) + 0.02 * rng.normal(size=count)
     if "oscillations" in name:
         y[1000:1250] += 5 * np.sin(1.3 * np.arange(250))

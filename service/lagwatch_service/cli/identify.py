@@ -1,17 +1,23 @@
 """`lagwatch identify`: the answer for one file."""
 
 import json
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
 from .flags import FileArgument, file_flags
 from .output import Failure, plain, say, tell
+from .process_wording import Faceplate, process_lines
 from .wording import answer
 
 if TYPE_CHECKING:
-    from .offline import Outcome
+    from lagwatch import Config, Process, Tuning
+
+    from ..files.answer import FileAnswer
+    from ..files.trial import Report
 
 
 @file_flags
@@ -25,63 +31,126 @@ def identify(
         float | None,
         typer.Option("--u-before", metavar="NUMBER", help="Where u rested, for a log that begins just as u steps."),
     ] = None,
+    validate: Annotated[
+        str | None, typer.Option("--validate", metavar="FILE", help="Score the process model on this other record.")
+    ] = None,
+    form: Annotated[
+        Literal["PI", "PID"] | None,
+        typer.Option("--tune", case_sensitive=False, help="The controller's form. [default: what the plant needs]"),
+    ] = None,
+    closed_loop_time: Annotated[
+        float | None,
+        typer.Option("--closed-loop-time", metavar="TIME", help="The tuned loop's time constant; longer is calmer."),
+    ] = None,
+    u_span: Annotated[
+        float | None, typer.Option("--u-span", metavar="NUMBER", help="The range of u that the controller calls 100%.")
+    ] = None,
+    y_span: Annotated[float | None, typer.Option("--y-span", metavar="NUMBER", help="The same for y.")] = None,
     *,
     reading: dict[str, Any],
     settings: dict[str, Any],
 ) -> None:
     """Identify the plant behind a file. Needs no server."""
     from ..batch import MAX_MAGNITUDE
+    from ..files.answer import TAPS_SETTINGS, answer_file
     from ..files.fitting import check_settings
+    from ..files.process_fit import score_of
     from .reading import explained, load, title
 
+    if "loads" in settings:
+        raise Failure("--loads declares a session's loads; name a file's columns with --load")
     check_settings(settings)
     if u_before is not None and not abs(u_before) <= MAX_MAGNITUDE:
         raise Failure(f"--u-before takes a finite number, not {u_before}")
+    for flag, value in (("--closed-loop-time", closed_loop_time), ("--u-span", u_span), ("--y-span", y_span)):
+        if value is not None and not 1 / MAX_MAGNITUDE <= value <= MAX_MAGNITUDE:
+            raise Failure(f"{flag} takes a number above 0, not {value}")
     if report is not None:
-        _check_report(report, file)
-    batch = load(file, reading, settings)
-
-    from .offline import identify_batch  # after the file, so that a mistake doesn't wait for Numba
+        _check_report(report, [file, validate or file])
+    batch = load(file, reading, settings, spare="oscillations" not in settings)
+    other = None if validate is None else load(validate, reading, settings)
 
     with explained(file):
-        outcome = identify_batch(batch, settings, u_before)
+        found = answer_file(batch, settings, u_before, needs_taps=as_json, working=_working)
+    process, more, scored = found.plot.process, dict[str, Any](), None
+    if validate is not None and other is not None:
+        with explained(validate):
+            fit = score_of(process, found.status.config, other) if process.gain else None
+        more["validate"] = {"file": plain(title(validate)), "fit": fit}
+        scored = None if fit is None else f"{fit:.1%} on {title(validate)}"
+    tuning, faceplate = _tuning(process, form, closed_loop_time), Faceplate(u_span, y_span)
+    if form or closed_loop_time or faceplate.is_scaled:
+        more["tuning"] = tuning and tuning.model_dump() | {"entered": faceplate.settings(tuning, process.unit)}
+
     if as_json:
-        say(json.dumps(_as_json(outcome), allow_nan=False))
+        say(json.dumps(_as_json(found) | more, allow_nan=False))
     else:
-        start = None if batch.t is None else float(batch.t.min())
-        for line in answer(title(file), outcome.status, outcome.model, outcome.plot.process, outcome.events, start):
+        for line in answer(
+            *(title(file), found.status, found.model, process, found.events),
+            start=None if batch.t is None else float(batch.t.min()),
+            told=list(process_lines(process, tuning, faceplate, scored)),
+            wants_taps=bool(TAPS_SETTINGS & settings.keys()) and settings.get("method") != "auto",
+        ):
             say(line)
-    for note in outcome.notes:
+    for note in found.notes:
         (tell if as_json else say)(f"Note: {note}")
     if report is not None:
-        _write_report(report, plain(title(file)), outcome)
+        _write_report(report, plain(title(file)), found)
         tell(f"Wrote {report}")
 
 
-def _as_json(outcome: "Outcome") -> dict[str, Any]:
-    model = None if outcome.model is None else outcome.model.model_dump(mode="json")
-    process = outcome.plot.process.model_dump(mode="json")
-    found = {"status": outcome.status.model_dump(mode="json"), "model": model, "process": process}
-    return found | ({"events": [event.model_dump(mode="json") for event in outcome.events]} if outcome.spectrum else {})
+@contextmanager
+def _working(config: "Config", rows: int) -> Iterator["Report"]:
+    """Show the progress of a pass through the engine, and before it that of compiling the taps' kernels."""
+    from .progress import progress
+
+    if config.method != "process":
+        from .first_use import load_engine  # only now, so that neither a mistake nor a step test waits for Numba
+
+        load_engine()
+    with progress("Identifying", rows) as report:
+        yield report
 
 
-def _check_report(report: Path, file: str) -> None:
+def _tuning(process: "Process", form: Literal["PI", "PID"] | None, closed_loop_time: float | None) -> "Tuning | None":
+    advised = process.tuning or process.cautious_tuning
+    if advised is None or not (form or closed_loop_time):
+        return advised
+    try:
+        return process.tune(form or ("PID" if advised.td else "PI"), closed_loop_time)
+    except ValueError as error:
+        raise Failure(
+            str(error).replace("closed_loop_time", "--closed-loop-time").replace("form=", "--tune ")
+        ) from None
+
+
+def _as_json(found: "FileAnswer") -> dict[str, Any]:
+    """The model that answers comes first."""
+    process = found.plot.process
+    models = {"process": process.model_dump(mode="json"), "model": found.model and found.model.model_dump(mode="json")}
+    if found.model and found.status.state == "converged" and not process.trusted:
+        models = dict(reversed(models.items()))
+    events = {"events": [event.model_dump(mode="json") for event in found.events]} if found.spectrum else {}
+    return models | {"status": found.status.model_dump(mode="json")} | events
+
+
+def _check_report(report: Path, files: list[str]) -> None:
     """Refuse a place that won't do before the work, not after it."""
     if report.is_dir():
         raise Failure(f"--report needs a file name, and {report} is a folder")
     if not report.parent.is_dir():
         raise Failure(f"--report: there is no folder {report.parent}")
-    if file != "-" and report.exists() and report.samefile(file):
+    if report.exists() and any(file != "-" and report.samefile(file) for file in files):
         raise Failure("--report would overwrite the data; give it another name, such as report.html")
 
 
-def _write_report(report: Path, name: str, outcome: "Outcome") -> None:
+def _write_report(report: Path, name: str, found: "FileAnswer") -> None:
     from ..dashboard.report import render_report
 
-    result = _as_json(outcome)
-    events = [event.model_dump(mode="json") for event in outcome.events]
-    history = outcome.history.model_dump(mode="json")
-    plot = outcome.plot.model_dump(mode="json")
-    spectrum = outcome.spectrum.model_dump(mode="json") if outcome.spectrum else None
-    page = render_report(name, result["status"], result["model"], history, events, outcome.notes, plot, spectrum)
+    result = _as_json(found)
+    events = [event.model_dump(mode="json") for event in found.events]
+    history = found.history.model_dump(mode="json")
+    plot = found.plot.model_dump(mode="json")
+    spectrum = found.spectrum.model_dump(mode="json") if found.spectrum else None
+    page = render_report(name, result["status"], result["model"], history, events, found.notes, plot, spectrum)
     report.write_text(page, encoding="utf-8")

@@ -3,10 +3,12 @@
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from ..readers import Batch, ReadError, ReadOptions, read_file
+from ..readers.options import MOST_BYTES_FOR_SPARE
 from ..readers.recorders.sections import as_one_file, is_comtrade
 from .flags import flag
 from .output import Failure
@@ -17,11 +19,12 @@ def title(file: str) -> str:
     return "stdin" if file == "-" else Path(file).name
 
 
-def load(file: str, reading: Mapping[str, Any], settings: Mapping[str, Any]) -> Batch:
-    """Read a file, or stdin for "-"."""
+def load(file: str, reading: Mapping[str, Any], settings: Mapping[str, Any], *, spare: bool = False) -> Batch:
+    """Read a file, or stdin for "-". With `spare`, also read the columns that have no role."""
     with explained(file):
         options = ReadOptions(**reading, needs_u=False, y_alone="oscillations" in settings)
-        batch = read_file(sys.stdin.buffer.read() if file == "-" else _contents(Path(file)), options)
+        data = sys.stdin.buffer.read() if file == "-" else _contents(Path(file))
+        batch = read_file(data, replace(options, keeps_spare=spare and len(data) <= MOST_BYTES_FOR_SPARE))
     if not len(batch):
         raise Failure(f"{title(file)} holds no samples")
     return batch

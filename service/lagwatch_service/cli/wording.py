@@ -7,6 +7,7 @@ from lagwatch import Config, Delay, Estimate, Event, Model, Process, Status, Sta
 
 from .flags import as_flags
 from .oscillation_wording import brief, is_alone, mode_text, oscillation_lines
+from .process_wording import figure, process_lines
 
 
 def count(number: int, noun: str) -> str:
@@ -21,42 +22,58 @@ def answer(
     process: Process | None = None,
     events: Sequence[Event] = (),
     start: float | None = None,
+    *,
+    told: Sequence[str] = (),
+    wants_taps: bool = False,
 ) -> Iterator[str]:
-    """Yield the lines of a full answer about one file or session: any oscillations, the process model, the taps."""
+    """Yield the lines about one file or session: any oscillations, the model that answers, and then the other.
+
+    Args:
+        start: the first sample's stamp.
+        told: the process model's lines, if not the usual ones.
+        wants_taps: whether to give the taps in full even where only the process model answers.
+    """
     if status.oscillations is not None:
         yield from oscillation_lines(status, events, start)
         if is_alone(status):
             yield from (line for warning in status.warnings for line in warning_lines(warning))
             return
         yield ""
-    if process is not None:
-        yield from _process_lines(process, status, model)
+    process = process or status.process
+    told = told or (list(process_lines(process)) if process else [status.summary] if status.summary else [])
+    has_grade, taps = process is not None and process.grade != "none", list(_taps_lines(name, status, model))
+    if status.config.method == "process":
+        yield from told
+        own = {warning.code for warning in process.warnings} if process else set()
+        yield from (line for warning in status.warnings if warning.code not in own for line in warning_lines(warning))
+    elif model is not None and _taps_converged(status) and not (process and process.trusted):
+        yield f"The gain is {model.gain:.3g} and the delay is {_delay(model.delay)}, by the taps."
+        yield from taps
+        yield from ["", *(told if has_grade else told[:1])] if told else []
+    elif has_grade and not (wants_taps or _taps_converged(status)):
+        yield from told
         yield ""
-        if process.trusted and status.state != "converged":
+        yield f"{name}: the taps need far more data, and add nothing to this answer. --method taps shows them."
+    else:
+        yield from [*told, ""] if told else []
+        if has_grade and not _taps_converged(status):
             yield "The taps, which follow, need far more data. Their warnings don't affect the answer above."
+        yield from taps
+
+
+def _taps_converged(status: Status) -> bool:
+    """Under "auto", the state may be the process model's."""
+    if status.config.method == "taps":
+        return status.state == "converged"
+    return status.last_converged is not None and status.last_converged.run == status.run
+
+
+def _taps_lines(name: str, status: Status, model: Model | None) -> Iterator[str]:
     yield f"{name}: {_verdict(status)}"
     for label, text in _facts(status, model):
         yield f"  {label:<9}{text}"
     for warning in status.warnings:
         yield from warning_lines(warning)
-
-
-def _process_lines(process: Process, status: Status, model: Model | None) -> Iterator[str]:
-    if not process.trusted and model and status.state == "converged":
-        yield f"The gain is {model.gain:.3g} and the delay is {_delay(model.delay)}, by the taps. {process.summary}"
-    else:
-        yield process.summary
-    if (tuning := process.tuning) is not None:
-        unit = process.unit
-        errors = f"gain +/- {process.gain_std:.2g}, dead time +/- {process.dead_time_std:.2g} {unit}"
-        yield f"  fit      {process.fit:.1%} of y's variance; {errors}"
-        times = f"Ti {tuning.ti:.3g} {unit}" + (f", Td {tuning.td:.3g} {unit}" if tuning.td else "")
-        parallel = f"Ki {tuning.ki:.3g}" + (f" and Kd {tuning.kd:.3g}" if tuning.kd else "")
-        yield f"  tuning   Kp {tuning.kp:.3g}, {times}; maximum sensitivity {tuning.max_sensitivity:.2f}"
-        yield f"           as a band, {tuning.proportional_band:.3g}%; as parallel gains, {parallel}"
-    for warning in process.warnings:
-        advice = warning.detail.partition(". ")[2] if warning.blocking else warning.detail
-        yield f"  {'to do' if warning.blocking else 'note':<9}{advice.replace('u_before', '--u-before')}"
 
 
 def status_line(status: Status) -> str:
@@ -65,14 +82,19 @@ def status_line(status: Status) -> str:
     swings = f"  {brief(status.oscillations)}" if status.oscillations else ""
     if is_alone(status):
         return f"sample {status.samples:>6,}{swings}"
+    if status.summary is not None:
+        move = f"  next u {figure(status.next_move.u)}" if status.next_move and not status.next_move.done else ""
+        return f"{head}{move}  {status.summary}{swings}"
     if status.estimate is None:
         return f"{head}  needs {count(status.samples_needed, 'more sample')}{swings}"
     return f"{head}  {_brief(status.estimate)}  SNR {_snr(status.estimate, status.config)}{swings}"
 
 
-def event_line(kind: str, run: int, sample: int, estimate: Estimate | None) -> str:
+def event_line(kind: str, run: int, sample: int, estimate: Estimate | None, process: Process | None = None) -> str:
     """Describe an event in one line."""
     head = f"{kind} at sample {sample:,} (run {run})"
+    if kind == "converged" and process is not None and process.trusted:
+        return f"{head}: {process.summary}"
     return f"{head}: {_brief(estimate)}" if kind == "converged" and estimate else head
 
 
@@ -85,9 +107,9 @@ def warning_lines(warning: StatusWarning) -> Iterator[str]:
 
 def _verdict(status: Status) -> str:
     samples = count(status.samples, "sample")
-    if status.state == "converged":
+    if _taps_converged(status):
         return f"converged at sample {status.converged_at:,} of {status.samples:,}"
-    if status.state == "warming_up":
+    if status.estimate is None:
         return f"warming up after {samples}; an estimate needs at least {status.samples_needed:,} more"
     if any(warning.blocking for warning in status.warnings):
         return f"not converged after {samples}; don't rely on this estimate, and see the warnings"

@@ -1,31 +1,93 @@
 """Fit the process model to a file's or a session's samples, under its settings."""
 
+from typing import Any
+
 import numpy as np
 
 import lagwatch
-from lagwatch import Config, ProcessPlot
+from lagwatch import Config, Process, ProcessPlot, SampleError
+from lagwatch.record import Record
 
-from ..batch import Floats, Ints
+from ..batch import Batch, Floats, Ints, ReadError
+from ..timing.grid import regularize
 
 MOST_SLOTS = 5_000_000
 """Only the latest so many samples, gaps included, are fitted. That bounds the memory after a very long outage."""
 _MOST_EMPTY = 20
 """A gap this many times as long as all the samples together parts two records, and the later one is fitted."""
+_SAME_PERIOD = 0.05
+"""Periods within this share of each other are the same, as a logger's jitter leaves them."""
 
 
-def plot_of(config: Config, numbers: Ints, u: Floats, y: Floats, u_before: float | None = None) -> ProcessPlot:
+def plot_of(
+    config: Config, numbers: Ints, record: Record, u_before: float | None = None, runs: Floats | None = None
+) -> ProcessPlot:
     """The model of samples that have these numbers, which count from 1 and may jump."""
-    if len(numbers):
-        vast = np.flatnonzero(np.diff(numbers) > _MOST_EMPTY * len(numbers))
-        start = max(int(np.searchsorted(numbers, numbers[-1] - MOST_SLOTS)), int(vast[-1]) + 1 if len(vast) else 0)
-        numbers, u, y = numbers[start:], u[start:], y[start:]
-    first = int(numbers[0]) if len(numbers) else 1
-    signals = np.full((2, int(numbers[-1]) + 1 - first if len(numbers) else 0), np.nan)
-    for signal, values, limits in zip(signals, (u, y), (config.u_range, config.y_range), strict=True):
-        low, high = limits or (-np.inf, np.inf)
-        signal[numbers - first] = np.where((low <= values) & (values <= high), values, np.nan)
+    first, even, runs = _without_holes(config, numbers, record, runs)
     if u_before is None and config.start == "zero" and first == 1:
         u_before = 0.0
+    further: dict[str, Any] = {
+        "setpoint": even.setpoint,
+        "manual": even.manual,
+        "loads": even.loads or None,
+        "runs": runs,
+    }
     return lagwatch.plot_process(
-        signals[0], signals[1], config.sample_period, config.loop, u_before=u_before, first=first
+        even.u, even.y, config.sample_period, config.loop, u_before=u_before, first=first, **further
     )
+
+
+def plot_of_batch(config: Config, batch: Batch, u_before: float | None = None) -> ProcessPlot:
+    """The same for a file that is on an even grid."""
+    try:
+        return plot_of(config, _numbers(batch), batch.record, u_before, batch.runs)
+    except SampleError as error:
+        raise ReadError(str(error)) from None
+
+
+def score_of(process: Process, config: Config, read: Batch) -> float:
+    """The model's `fit` on another file. Each of its runs counts by its length.
+
+    Raises:
+        ReadError: if the file has another sample period, or lacks what the model needs.
+    """
+    batch, period = regularize(read)
+    if period and config.sample_period and abs(period / config.sample_period - 1) > _SAME_PERIOD:
+        raise ReadError(
+            f"its samples are {period:.6g} s apart, and the model's {config.sample_period:.6g} s; give a record of the "
+            "same period"
+        )
+    runs = [batch] if batch.runs is None else [batch.pick(batch.runs == run) for run in np.unique(batch.runs)]
+    scores = []
+    for run in runs:
+        even = _without_holes(config, _numbers(run), run.record, None)[1]
+        loads = {load.name: even.loads[load.name] for load in process.loads if load.name in even.loads}
+        try:
+            scores.append(process.score(even.u, even.y, loads))
+        except SampleError as error:
+            raise ReadError(str(error)) from None
+    return float(np.average(scores, weights=[len(run) for run in runs]))
+
+
+def _numbers(batch: Batch) -> Ints:
+    return 1 + (np.arange(len(batch)) if batch.seq is None else batch.seq)
+
+
+def _without_holes(
+    config: Config, numbers: Ints, record: Record, runs: Floats | None
+) -> tuple[int, Record, Floats | None]:
+    """The first sample's number, and the samples from it on, with each hole and each value out of range missing."""
+    if not len(numbers):
+        return 1, record, None
+    vast = np.flatnonzero(np.diff(numbers) > _MOST_EMPTY * len(numbers))
+    start = max(int(np.searchsorted(numbers, numbers[-1] - MOST_SLOTS)), int(vast[-1]) + 1 if len(vast) else 0)
+    first = int(numbers[start])
+    slots = numbers[start:] - first
+    columns = np.full((len(record.columns), slots[-1] + 1), np.nan)
+    columns[:, slots] = record.values[start:].T
+    for signal, limits in zip(columns, (config.u_range, config.y_range), strict=False):
+        if limits:
+            signal[(signal < limits[0]) | (signal > limits[1])] = np.nan
+    if runs is not None:  # a hole belongs to the run before it
+        runs = runs[start:][np.searchsorted(slots, np.arange(slots[-1] + 1), side="right") - 1]
+    return first, Record(record.columns, columns.T), runs

@@ -12,6 +12,8 @@ from ..batch import ReadError
 from ..phrases import quote
 
 _NOT_CHARACTER_SETS = {"idna", "punycode", "raw-unicode-escape", "undefined", "unicode-escape", "utf-7"}
+MOST_BYTES_FOR_SPARE = 32 << 20
+"""Reading every column of a larger file would take several times as long as its answer."""
 CHOICES = {
     "decimal": ("point", "comma"),
     "date_order": ("dmy", "mdy", "ymd"),

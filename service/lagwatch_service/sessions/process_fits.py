@@ -166,7 +166,7 @@ def _fit(found: _Found, wanted: Stretch, first: int, known: Fitted | None) -> Fi
 
 
 def _plot(config: Config, numbers: Ints, record: Record, u_before: float | None) -> ProcessPlot:
-    return plot_of(config, numbers, record.u, record.y, u_before)
+    return plot_of(config, numbers, record, u_before)
 
 
 def _notes(found: _Found, wanted: Stretch, first: int) -> list[StatusWarning]:
