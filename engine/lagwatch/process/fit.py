@@ -1,6 +1,6 @@
 """`fit_process`: from arrays to a process model, its grade and its tuning."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -8,12 +8,12 @@ import numpy as np
 
 from ..errors import SampleError
 from ..record import MAX_MAGNITUDE, Record
-from . import cleaning, messages, report
-from .preparation import FEWEST_ROWS, TooFewRowsError
+from .episodes import survey
+from .episodes.pool import Setup
+from .joint import fit_runs
 from .report import Finding
 from .results import Process
 from .runs import Loop, Run
-from .study import study
 
 MOST_RUNS = 200
 """Each run has columns of its own in every step of the search."""
@@ -32,6 +32,8 @@ def fit_process(
     runs: Any = None,
 ) -> Process:
     """Fit a gain, a dead time and lags to a step test or a loop's log, and tune a controller for them.
+
+    In a long log, only the episodes that show the plant are fitted.
 
     Args:
         u: The input, evenly sampled. NaN or None is a missing value.
@@ -62,27 +64,8 @@ def find(record: Record, period: float | None, loop: Loop, u_before: float | Non
     others = {name: np.ascontiguousarray(values) for name, values in record.loads.items()}
     whole = Run(columns[0], columns[1], others, None if u_before is None else float(u_before))
     runs = [replace(whole.between(start, end), u_before=whole.u_before) for start, end in _parts(labels, len(record))]
-    return fit_runs(runs, period, loop)
-
-
-def fit_runs(given: Sequence[Run], period: float | None, loop: Loop = "auto") -> Finding:
-    """Fit one plant to all the runs. `loop` is what the caller knows of them all."""
-    step = max(run.step for run in given)
-    runs = [cleaning.without_codes(run.with_step(step)) for run in given]
-    turn = next(filter(None, (cleaning.turn_of(run.y) for run in runs)), None)
-    runs = [cleaning.without_freezes(cleaning.unwrapped(run, turn) if turn else run) for run in runs]
-    long = [run for run in runs if min(np.count_nonzero(np.isfinite(each)) for each in (run.u, run.y)) >= FEWEST_ROWS]
-    moved = [run for run in long if len(run.moves)]
-    usable = [index for index, run in enumerate(runs) if run in moved and np.nanmin(run.y) < np.nanmax(run.y)]
-    subject = report.Subject([run.with_step(step) for run in given], runs, usable, period, loop, turn)
-    if not usable:
-        return report.blank(
-            subject, messages.STILL_OUTPUT if moved else messages.STILL_INPUT if long else messages.TOO_SHORT
-        )
-    try:
-        return report.finding(subject, study([runs[index] for index in usable]))
-    except TooFewRowsError:
-        return report.blank(subject, messages.TOO_SHORT)
+    setup = Setup(period, list(others), loop)
+    return survey.completed(record, fit_runs(runs, period, loop), setup, has_runs=len(runs) > 1)
 
 
 def _parts(labels: Any, count: int) -> list[tuple[int, int]]:

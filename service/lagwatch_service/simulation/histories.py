@@ -10,6 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
+from lagwatch import Process as Found
+
 from .loops import Controller, Process, random_process, wander
 from .sensor import Floats
 
@@ -51,6 +53,20 @@ class History:
 def response_time(process: Process) -> float:
     """The dead time and the lags together."""
     return process.dead_time + process.lag + process.second_lag
+
+
+def is_far_off(found: Found, truth: Process, *, integrates: bool = False, share: float = 0.2) -> bool:
+    """Whether a result in samples has the wrong kind of plant, or its gain off by more than a share."""
+    return found.integrating != integrates or abs(found.gain / truth.gain * truth.lag**integrates - 1) > share
+
+
+def is_right(found: Found | None, truth: Process, *, integrates: bool = False) -> bool:
+    """Whether a result has a grade, the gain within 15%, and the response time within 25% or a sample."""
+    if found is None or found.grade == "none" or is_far_off(found, truth, integrates=integrates, share=0.15):
+        return False
+    span = response_time(truth) - truth.lag * integrates
+    lags = found.denominator[-2] if found.resonance else sum(found.time_constants)
+    return abs(found.dead_time + lags - found.lead - span) <= max(0.25 * span, 1)
 
 
 def history(

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from ...record import LOAD, Floats
-from ...screening import codes
+from ...screening import codes, stretches
 from . import jumps, law, shifts, spells
 from .packing import Table
 from .rings import FACTOR, FIRST_LOAD, LEVELS, ROWS, SETPOINT, Rings, Stretch, U, Y
@@ -20,10 +20,12 @@ _GLANCE = 16
 """This often, the gathered samples are checked for a jump, which brings the next look forward."""
 _LONGEST_GAP = 16 * ROUND
 """After so many samples with no y, what came before is let go, and the rest of the gap costs nothing."""
+_LEAST_GAP = 32
+"""Across a gap of so many samples, the plant may have been restarted, and u's jump tells no time."""
 _MOST_MOVES = 16
 """More, with no rest between them, are a spell."""
 _SHIFT_ROWS = 64
-_OFF = 0.05
+OFF = 0.05
 """A u that falls to this share of what it was has been shut off."""
 
 
@@ -58,6 +60,8 @@ class Finder:
     """Until this sample, jumps are part of a spell."""
     running_since: int = 0
     """The end of the latest shutdown."""
+    gap_from: int | None = None
+    """Where both signals went missing, if they still are."""
     stopped_at: float | None = None
     """u during a shutdown."""
     has_rested_off: bool = False
@@ -148,8 +152,11 @@ class Finder:
         self.least_jumps = jumps.threshold(changes[0][-jumps.BEFORE :]), jumps.threshold(changes[1][-jumps.BEFORE :])
         of_u, of_setpoint = (jumps.find(each, start) if len(recent) > start + jumps.AFTER else [] for each in changes)
         offers: list[Offer | None] = []
+        gaps = self._gaps(recent, len(modes))
         for row in sorted({*of_u, *of_setpoint}):
             sample = recent.first + row
+            while gaps and gaps[0][0] < sample:
+                offers += self._cross(*gaps.pop(0))
             offers += self._follow(sample)
             self._note_mode(modes[: len(modes) - (self.samples - sample - jumps.AFTER - 1)])
             self._note_restart(recent.rows(0, row + 1))
@@ -159,8 +166,33 @@ class Finder:
                 offers.append(self._move("setpoint", sample, changes[1][jumps.BEFORE + row]))
             elif row in of_u and not any(abs(row - other) <= jumps.AFTER for other in of_setpoint if not self.manual):
                 offers.append(self._u_jumped(recent, row))
+        for gap in gaps:
+            offers += self._cross(*gap)
         self._note_mode(modes)
         self._note_restart(recent)
+        return offers
+
+    def _gaps(self, recent: Stretch, fresh: int) -> list[tuple[int, int]]:
+        """The long gaps that reach into the fresh samples. Signals that are always sparse have none."""
+        empty = np.isnan(recent.values[:, U]) & np.isnan(recent.values[:, Y])
+        gaps, since, self.gap_from = [], self.gap_from, None
+        for start, end in stretches(empty).tolist() if empty.any() else ():
+            if start == 0 and since is not None:
+                start = since - recent.first
+            elif start < 4 or empty[start - 4 : start].any():
+                continue
+            self.gap_from = recent.first + start if end == len(empty) else None
+            if end - start >= _LEAST_GAP and end >= len(empty) - fresh:
+                gaps.append((recent.first + start, recent.first + end))
+        return gaps
+
+    def _cross(self, start: int, end: int) -> list[Offer | None]:
+        """End an episode at a gap, unless the gap is short beside it."""
+        offers = self._follow(start)
+        if self.trial and self.trial.rests_at is None and 2 * (end - start) < start - self.trial.first:
+            return offers
+        offers.append(self._close(start))
+        self.clear_from = max(self.clear_from, end + 1)
         return offers
 
     def _note_mode(self, modes: Floats) -> None:
@@ -181,7 +213,7 @@ class Finder:
         was_held, is_held = jumps.is_held(u[max(row - jumps.GROUP, 0) : row]), jumps.is_held(u[after])
         has_setpoint = not np.isnan(recent.values[:, SETPOINT]).all()
         is_controlled = not self.is_open and (has_setpoint or law.is_lawful(u[before], y[before]))
-        if is_held and abs(u[row + 1]) <= _OFF * abs(u[row - 1]) and not self.is_open:
+        if is_held and abs(u[row + 1]) <= OFF * abs(u[row - 1]) and not self.is_open:
             if not was_held and (is_controlled or not self.has_rested_off):
                 ended = self._close(sample)
                 self.stopped_at, self.clear_from = float(u[row + 1]), sample + 1
@@ -196,7 +228,7 @@ class Finder:
             if has_setpoint or (not math.isnan(y[0]) and law.only_answers(u, y, before, after)):
                 return None  # a load that reached y at once
             return self._move("setpoint", sample, 0.0)
-        self.has_rested_off |= was_held and abs(u[row - 1]) <= _OFF * abs(u[row])
+        self.has_rested_off |= was_held and abs(u[row - 1]) <= OFF * abs(u[row])
         in_manual = self.manual or has_setpoint or (is_held and self._was_busy(sample))
         rest = float(u[row - 1]) if was_held else None
         return self._move("manual" if in_manual else "input", sample, abs(float(u[row] - u[row - 1])), rest)
@@ -295,5 +327,4 @@ class Finder:
 
 def _latest(offers: list[Offer | None]) -> list[Offer]:
     """Of several offers of one episode, only the last."""
-    named = {(offer.moved_at, 0 if offer.moves else offer.stretch.step): offer for offer in offers if offer}
-    return list(named.values())
+    return list({offer.identity: offer for offer in offers if offer}.values())

@@ -12,11 +12,11 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ..fit import fit_runs
+from ..joint import fit_runs
 from ..report import Finding
+from ..results import Episode as Listed
 from ..results import Process
 from ..runs import Loop, Run
-from .fitting import rank_of
 from .packing import Table
 from .rings import FIRST_LOAD, SETPOINT, U, Y
 from .trial import Kind, Offer
@@ -30,6 +30,11 @@ _OTHER_GAIN, _OTHER_SPAN, _ERRORS = 1.3, 1.6, 3.0
 _CLEAR_CHANGE, _SAME_SHAPE = 1.5, 1.25
 _FAIR_FIT = 0.7
 """An episode with no grade of its own still counts as evidence if its model explains this share of y."""
+
+
+def rank_of(process: Process) -> int:
+    """A result's grade, from `NONE` to `TRUSTED`."""
+    return ("none", "approximate", "trusted").index(process.grade)
 
 
 class Setup(NamedTuple):
@@ -215,3 +220,14 @@ def _typical(episodes: Sequence[Episode]) -> Episode:
     best = [one for one in episodes if one.own.rank == max(each.own.rank for each in episodes)]
     middle = statistics.median_low([one.own.gain for one in best])
     return next(one for one in best if one.own.gain == middle)
+
+
+def listed(episodes: Sequence[Episode]) -> list[Listed]:
+    """The episodes as a result lists them."""
+    found = []
+    for one in episodes:
+        gain, error = (one.own.gain, one.own.gain_std) if one.own.rank or one.is_used else (None, None)
+        found.append(
+            Listed(first=one.first + 1, last=one.end, kind=one.kind, gain=gain, gain_std=error, used=one.is_used)
+        )
+    return found

@@ -46,6 +46,11 @@ class Offer:
     u_before: float | None = None
     """Where u rested, if the move comes too early for a row to show that."""
 
+    @property
+    def identity(self) -> tuple[int, int]:
+        """The same for every offer of one episode."""
+        return self.moved_at, 0 if self.moves else self.stretch.step
+
 
 class _Sight(NamedTuple):
     """What an episode shows at one look."""
@@ -177,7 +182,8 @@ class Trial:
         if not self.has_response and reach <= max(3 * wander, 5 * error * math.sqrt(max(size / first, 1))):
             return None
         onset = (int(np.argmax(away > reach / 5)) + 1) * size
-        if (size := (len(y) - last) // _PARTS) < 1 or len(y) - last < 2 * onset:
+        size = (len(y) - last) // _PARTS
+        if size < 1 or len(y) - last < 2 * onset or np.isnan(stretch.values[-size:, Y]).all():
             return _Sight(False, False, False, float(since[-1]), reach, jumps.is_held(u[last - 1 :][-_PARTS:]))
         ys, us = _medians(y[last:], size)[-_PARTS:], _medians(u[last:], size)[-_PARTS:]
         u_before = float(np.median(u[max(first - size, 0) : first]))

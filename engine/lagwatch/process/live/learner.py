@@ -6,12 +6,12 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ...results import StatusWarning
-from ..episodes import pool, spells
-from ..episodes.fitting import rank_of
-from ..episodes.pool import APPROXIMATE, TRUSTED, Episode, Figures, Setup
+from ..episodes import controller, pool, spells
+from ..episodes.pool import APPROXIMATE, TRUSTED, Episode, Figures, Setup, rank_of
 from ..episodes.rings import Rings, U, Y
 from ..episodes.trial import Offer
-from ..results import Process, excuse
+from ..report import Finding
+from ..results import Process
 
 _MOST_EPISODES, _MOST_ROWS = 8, 2400
 """Of the episodes that are kept. These bound a loop's memory, and the time of a fit."""
@@ -105,14 +105,15 @@ class Learner:
                 used = [new]
         has_none = process is None or not rank_of(process)
         if new in episodes and (has_none or (new in used and rank_of(finding.process))):
-            process = finding.process
+            process = _with_controller(finding, rings, setup, self.process)
             if process.trusted and not (is_sound or is_sure):
-                process = _unconfirmed(process)
+                process = process.with_doubt(_UNCONFIRMED)
             shown = used if new in used else []
         else:
             assert process is not None
             shown = [one for one in episodes if one.is_used]
         episodes = _kept([replace(one, is_used=one in shown) for one in episodes])
+        process = process.model_copy(update={"episodes": pool.listed(episodes)})
         learner = Learner(tuple(episodes), process, is_sure or process.trusted, fits, paces)
         return Lesson(learner, own, has_changed=self.is_sure and bool(earlier))
 
@@ -134,15 +135,11 @@ class Learner:
         )
 
 
-def _unconfirmed(process: Process) -> Process:
-    return process.model_copy(
-        update={
-            "trusted": False,
-            "tuning": None,
-            "warnings": [_UNCONFIRMED],
-            "summary": excuse(_UNCONFIRMED.detail),
-        }
-    )
+def _with_controller(finding: Finding, rings: Rings | None, setup: Setup, before: Process | None) -> Process:
+    """The result with the controller's settings: those found earlier, if the latest samples don't show any."""
+    levels = range(min(len(rings.tables), 3)) if rings and setup.loop != "open" else ()
+    law = controller.find(rings.latest(level) for level in levels if rings)
+    return controller.added(finding, law or controller.law_of(before.controller if before else None, setup.period))
 
 
 def _kept(episodes: list[Episode]) -> list[Episode]:

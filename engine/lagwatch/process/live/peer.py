@@ -16,8 +16,7 @@ from ...results import Convergence, Event, Method
 from ...runtime.codec import Saved
 from ..episodes import packing
 from ..episodes.finder import ROUND, Finder, columns_for
-from ..episodes.fitting import rank_of
-from ..episodes.pool import Setup
+from ..episodes.pool import Setup, rank_of
 from ..episodes.rings import U, Y
 from ..episodes.trial import Offer
 from . import summary
