@@ -10,7 +10,7 @@ from starlette.requests import ClientDisconnect, Request
 
 from ..problems import Kind, Problem
 from ..readers import Batch, ReadOptions, gunzip, read_file, read_json
-from ..readers.options import CHOICES
+from ..readers.options import CHOICES, MOST_BYTES_FOR_SPARE
 from ..readers.text.plain_csv import read_plain_csv
 from ..settings import Settings
 from ..signals.json_readings import once_each
@@ -125,12 +125,14 @@ class Body:
             needs_u=False,
         )
 
-    async def file(self, data: bytes, request: Request, y_alone: bool = False) -> Batch:
-        """Read samples from a file of any kind."""
+    async def file(self, data: bytes, request: Request, y_alone: bool = False, *, spare: bool = False) -> Batch:
+        """Read samples from a file of any kind. With `spare`, also read the columns that have no role."""
         may_be_plain = len(data) <= _INLINE_BYTES and request.query_params.keys() <= {"trace"}
         if may_be_plain and (batch := read_plain_csv(data, self._settings.max_samples)) is not None:
             return batch
-        return await asyncio.to_thread(read_file, data, replace(self.options(request), y_alone=y_alone))
+        spare = spare and not y_alone and len(data) <= MOST_BYTES_FOR_SPARE
+        options = replace(self.options(request), y_alone=y_alone, keeps_spare=spare)
+        return await asyncio.to_thread(read_file, data, options)
 
 
 def is_json(request: Request, data: bytes) -> bool:

@@ -70,5 +70,5 @@ async def post_file(request: Request) -> Response:
     worker, session, traced = worker_of(request), session_id(request), flag(request, "trace")
     given = parse_object(query(request, "config") or "", "?config=", worker.settings.max_nesting)
     with Body(worker.backlog) as body:
-        batch = await body.file(await body.read(request), request, y_alone=given.get("oscillations") is not None)
+        batch = await body.file(await body.read(request), request, given.get("oscillations") is not None, spare=True)
         return json_response(await ingest_file(worker.sessions, session, batch, given, traced))

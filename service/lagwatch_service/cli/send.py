@@ -32,7 +32,7 @@ def send(
     from .upload import describe, model_of, upload
 
     check_settings(settings)
-    batch = load(file, reading, settings)
+    batch = load(file, reading, settings, spare="oscillations" not in settings)
     with connect(url, session) as (client, status), explained(file):
         reply = upload(client, session, status, batch, settings, append)
         if as_json:

@@ -15,6 +15,7 @@ from ..client import Client, ProblemError
 from ..client.calls import join
 from ..client.outbox import BATCH_SIZE
 from ..files.fitting import fit_settings
+from ..files.other_inputs import as_flags, as_loads
 from ..readers import Batch, regularize
 from ..wire import SamplesReply, SessionStatus
 from .flags import flag
@@ -32,13 +33,13 @@ def upload(
     """Send a file to a session whose `status` is None if it is still to be created."""
     origin = 0 if batch.seq is None else int(batch.seq.min())
     if status is None:
-        config, batch, notes = fit_settings(batch, given)
+        config, batch, notes = fit_settings(batch, given, as_flags)
         status = client.create(session, config)
     else:
         check_same_settings(status, given)
         if not batch.has_u and status.config.oscillations is None:
             raise Failure(f"the file has no u, and session '{session}' needs one; name a new session")
-        batch, _ = regularize(batch, status.config.sample_period)
+        batch, _ = regularize(as_loads(batch, status.config.loads), status.config.sample_period)
         notes = list(batch.notes)
     if append:
         origin = origin if status.next_seq is None else status.next_seq

@@ -10,8 +10,11 @@ from lagwatch.config import SPARE_ROWS, Config
 from lagwatch.record import LOAD
 from lagwatch.taps.intake.gaps import lags_behind
 
+from ..phrases import listing, quote
 from ..problems import Kind, Problem, explain
 from ..readers import Batch, ReadError, regularize
+from .other_inputs import CODE, Spelling, as_loads, as_query, other_input
+from .process_fit import plot_of_batch
 from .trial import best_pass, choices
 
 _LONGEST = Config().max_length
@@ -20,7 +23,7 @@ _ROWS_A_LAG = 3
 _STILL = 0.05  # of the input's power about its rest: the most that its moves may have in a step test
 
 
-def fit_settings(batch: Batch, given: Mapping[str, Any]) -> tuple[Config, Batch, list[str]]:
+def fit_settings(batch: Batch, given: Mapping[str, Any], spell: Spelling = as_query) -> tuple[Config, Batch, list[str]]:
     """Choose `sample_period`, `max_length`, `decimate`, `min_delay` and `loads` for a file, unless they are given.
 
     Returns:
@@ -31,10 +34,26 @@ def fit_settings(batch: Batch, given: Mapping[str, Any]) -> tuple[Config, Batch,
         pydantic.ValidationError: for a wrong setting.
         ReadError: for stamps or numbers that fit no grid.
     """
-    given, chosen = _with_loads(batch, given)
-    config, batch, notes = suited(batch, given)
+    read = as_loads(batch, check_settings({"method": "auto", **given}).loads)
+    config, batch, notes = _for_session(read, given)
+    if batch.has_u and read.spare and config.oscillations is None:
+        alone = plot_of_batch(config, batch).process
+        if found := other_input(alone, read, config, None, spell):
+            # A session can't withdraw a gain that only the file shows to be false, so it gets the column.
+            if found.warning.blocking and alone.grade != "none" and config.method != "taps" and "loads" not in given:
+                config, batch, notes = _for_session(as_loads(read, found.names), given)
+                columns = listing([quote(name) for name in found.names])
+                notes.append(f"Also took {columns} as a load: without that, u's gain comes out false ({CODE}).")
+            else:
+                notes.append(f"{found.warning.detail.removesuffix('.')} ({CODE}).")
     best = best_pass(config, batch, given).config
-    return best, batch, notes + choices(config, best) + chosen
+    return best, batch, notes + choices(config, best)
+
+
+def _for_session(read: Batch, given: Mapping[str, Any]) -> tuple[Config, Batch, list[str]]:
+    given, chosen = _with_loads(read, given)
+    config, batch, notes = suited(read, given)
+    return config, batch, notes + chosen
 
 
 def _with_loads(batch: Batch, given: Mapping[str, Any]) -> tuple[Mapping[str, Any], list[str]]:

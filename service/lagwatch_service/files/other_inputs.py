@@ -8,6 +8,7 @@ explain y too. So a column counts only if it moves by itself, and y follows thos
 import shlex
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from typing import NamedTuple
 from urllib.parse import urlencode
 
 import numpy as np
@@ -46,6 +47,13 @@ Spelling = Callable[[list[str]], str]
 """Writes the options that take some columns as loads."""
 
 
+class OtherInput(NamedTuple):
+    """The spare columns that move y, and what to say of them."""
+
+    names: list[str]
+    warning: StatusWarning
+
+
 def as_flags(names: list[str]) -> str:
     """For a shell."""
     return " ".join(f"--load {shlex.quote(name)}" for name in names)
@@ -60,9 +68,9 @@ def with_other_inputs(
     plot: ProcessPlot, read: Batch, config: Config, u_before: float | None, spell: Spelling
 ) -> ProcessPlot:
     """Add a warning if one of the file's spare columns changes the answer, or gives one."""
-    if (warning := other_input(plot.process, read, config, u_before, spell)) is None:
+    if (found := other_input(plot.process, read, config, u_before, spell)) is None:
         return plot
-    if not warning.blocking:
+    if not (warning := found.warning).blocking:
         warned = plot.process.model_copy(update={"warnings": [*plot.process.warnings, warning]})
         return plot.model_copy(update={"process": warned})
     return plot.model_copy(update={"process": plot.process.with_refusal(warning), "responses": [], "present": None})
@@ -70,8 +78,8 @@ def with_other_inputs(
 
 def other_input(
     alone: Process, read: Batch, config: Config, u_before: float | None, spell: Spelling
-) -> StatusWarning | None:
-    """The warning for a file as it was read, whose model without the spare columns is `alone`."""
+) -> OtherInput | None:
+    """Try the spare columns of a file as it was read, whose model without them is `alone`."""
     room = MAX_LOADS - sum(name.startswith(LOAD) for name in read.further)
     try:
         names = _worth_trying(read, config)[:room] if room and read.spare else []
@@ -88,26 +96,24 @@ def other_input(
     return None
 
 
-def _warning(alone: Process, fuller: Process, used: list[Load], spell: Spelling) -> StatusWarning | None:
+def _warning(alone: Process, fuller: Process, used: list[Load], spell: Spelling) -> OtherInput | None:
     are_alike = fuller.grade == "none" and fuller.warnings[0].code == "inputs_move_together"
     names = [load.name for load in used if load.grade != "none" or are_alike]
     if not names or (fuller.grade == "none" and not are_alike):
         return None
     one, is_better = len(names) == 1, 1 - fuller.fit < _BETTER * (1 - alone.fit)
     columns = f"The column{'' if one else 's'} {', '.join(map(quote, names))} also move{'s' * one} y"
-    advice = f"Add {spell(names)}"
+    advice, is_blocking = f"Add {spell(names)}", True
     if alone.grade == "none":
         detail = None if are_alike else f"{columns}. {advice}, and there is a model."
     elif is_better and _gains_differ(alone, fuller):
         then = "and move each input on its own" if are_alike else f"which gives {fuller.gain:.3g}"
         detail = f"{columns}, and u's gain of {alone.gain:.3g} takes in that effect. {advice}, {then}."
     elif is_better and not are_alike and abs(fuller.gain) > _PASSED_ON * abs(alone.gain):
-        return StatusWarning(
-            code=CODE, blocking=False, detail=f"{columns}. {advice} for a closer fit, and feedforward."
-        )
+        detail, is_blocking = f"{columns}. {advice} for a closer fit, and feedforward.", False
     else:
         detail = None
-    return StatusWarning(code=CODE, blocking=True, detail=detail) if detail else None
+    return OtherInput(names, StatusWarning(code=CODE, blocking=is_blocking, detail=detail)) if detail else None
 
 
 def _gains_differ(alone: Process, fuller: Process) -> bool:
@@ -122,16 +128,21 @@ def _is_prompt(load: Load, process: Process) -> bool:
     return not load.integrating and load.dead_time + sum(load.time_constants) < least
 
 
-def _with_loads(read: Batch, config: Config, names: Iterable[str], *, alone: bool = False) -> Batch:
-    further = ({} if alone else dict(read.further)) | {LOAD + name: read.spare[name] for name in names}
-    return regularize(replace(read, further=further), config.sample_period)[0]
+def as_loads(read: Batch, names: Iterable[str]) -> Batch:
+    """Take those of these names that are spare columns as loads."""
+    loads = {LOAD + name: read.spare[name] for name in names if name in read.spare and LOAD + name not in read.further}
+    return replace(read, further={**read.further, **loads})
+
+
+def _with_loads(read: Batch, config: Config, names: Iterable[str]) -> Batch:
+    return regularize(as_loads(read, names), config.sample_period)[0]
 
 
 def _worth_trying(read: Batch, config: Config) -> list[str]:
     """The columns that move by themselves, with those first that best explain what u leaves of y."""
     names, merits = [name for name in read.spare if LOAD + name not in read.further], {}
     for first in range(0, len(names), MAX_LOADS):
-        batch = _with_loads(read, config, names[first : first + MAX_LOADS], alone=True)
+        batch = _with_loads(replace(read, further={}), config, names[first : first + MAX_LOADS])
         u, y = _block_means(batch.u), _block_means(batch.y)
         if u is None or y is None or len(u) < _FEWEST_BLOCKS:
             return []

@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from ..files.fitting import fit_settings, require_input
+from ..files.other_inputs import as_loads
 from ..problems import Kind, Problem, explain
 from ..readers import Batch, regularize
 from .manager import Sessions, config_of, parse_config, require_same
@@ -23,7 +24,7 @@ async def ingest_file(sessions: Sessions, session: str, batch: Batch, given: dic
         config = config_of(head)
         require_same(session, config, parse_config(config.model_dump() | given))
         require_input(batch, config)
-        batch, period = await asyncio.to_thread(regularize, batch, config.sample_period)
+        batch, period = await asyncio.to_thread(regularize, as_loads(batch, config.loads), config.sample_period)
         notes = list(batch.notes)
         if period is not None and config.sample_period is None:
             notes.append(f"The stamps are {period:.6g} s apart; set sample_period with a reset to get lags in seconds.")
