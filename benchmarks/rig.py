@@ -91,7 +91,8 @@ class Sensor:
             service.http.post(f"/v1/sessions/{self._path}", content=body).raise_for_status()
         return self
 
-    def _take(self, count: int) -> tuple[list[bytes], list[bytes], range]:
+    def take(self, count: int) -> tuple[list[bytes], list[bytes], range]:
+        """The next u and y as text, and their numbers."""
         (u, y), start = _written(), self.seq
         self.seq += count
         if self.seq > len(u):
@@ -99,12 +100,12 @@ class Sensor:
         return u[start : self.seq], y[start : self.seq], range(start, self.seq)
 
     def _columns(self, count: int) -> bytes:
-        u, y, seq = self._take(count)
+        u, y, seq = self.take(count)
         return b'{"u":[%b],"y":[%b],"seq":%d}' % (b",".join(u), b",".join(y), seq[0])
 
     def single(self) -> bytes:
         """One sample."""
-        (u,), (y,), (seq,) = self._take(1)
+        (u,), (y,), (seq,) = self.take(1)
         return request("POST", self._path, b'{"u":%b,"y":%b,"seq":%d}' % (u, y, seq))
 
     def columns(self, count: int) -> bytes:
@@ -113,12 +114,12 @@ class Sensor:
 
     def objects(self, count: int) -> bytes:
         """A JSON list of objects."""
-        rows = (b'{"u":%b,"y":%b,"seq":%d}' % row for row in zip(*self._take(count), strict=True))
+        rows = (b'{"u":%b,"y":%b,"seq":%d}' % row for row in zip(*self.take(count), strict=True))
         return request("POST", self._path, b"[%b]" % b",".join(rows))
 
     def csv(self, count: int) -> bytes:
         """A table."""
-        rows = (b"%b,%b,%d\n" % row for row in zip(*self._take(count), strict=True))
+        rows = (b"%b,%b,%d\n" % row for row in zip(*self.take(count), strict=True))
         return request("POST", self._path, b"u,y,seq\n" + b"".join(rows), b"text/csv")
 
     def bind(self, service: Service) -> "Sensor":
@@ -129,7 +130,7 @@ class Sensor:
 
     def readings(self) -> bytes:
         """One sample as two readings, for `together`."""
-        (u,), (y,), (t,) = self._take(1)
+        (u,), (y,), (t,) = self.take(1)
         form, name = b'{"signal":"%b.%b","t":%d.0,"value":%b}', self.session.encode()
         return form % (name, b"OP", t, u) + b"," + form % (name, b"PV", t, y)
 

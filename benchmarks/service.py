@@ -17,6 +17,7 @@ from lagwatch_service.settings import Settings
 
 from .common import main, table
 from .load import Http, connections, latencies_during, request, saturate, timed
+from .many_loops import calls, episodes, listing, loops
 from .rig import FORMS, Sensor, bare_beside, fleet, milliseconds, part, processor_seconds, serving, signals
 from .scale import memory, misses, push, start, stored
 from .site import crowded, many, read_back, site
@@ -133,19 +134,5 @@ async def sizing() -> None:
 if __name__ == "__main__":
     warm_up()
     with threadpool_limits(1):
-        main(
-            __doc__,
-            batches,
-            requests,
-            fairness,
-            sizing,
-            many,
-            site,
-            crowded,
-            read_back,
-            memory,
-            stored,
-            misses,
-            push,
-            start,
-        )
+        of_a_site = many, site, loops, episodes, listing, crowded, read_back, calls
+        main(__doc__, batches, requests, fairness, sizing, *of_a_site, memory, stored, misses, push, start)
