@@ -10,6 +10,7 @@ import pytest
 
 from harness.servers import clean_environment
 from harness.traffic import Remote, step_test
+from lagwatch_service.simulation import PLANTS, Sensor
 
 FOLDER = Path(__file__).parent
 
@@ -53,3 +54,14 @@ def test_the_released_client_works_against_this_service(service, tmp_path, versi
     environment = clean_environment(PYTHONPATH=str(release))
     ran = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=300)
     assert (ran.returncode, ran.stdout) == (0, "404\nconverged 3\n"), ran.stderr
+
+
+@pytest.mark.parametrize("agent", ["lagwatch", "lagwatch/2"])
+def test_a_released_client_is_not_advised_a_setting_that_it_would_refuse(service, name, agent):
+    session = Remote(service, name, {})
+    session.send(*Sensor(PLANTS["heater"]).read(900))
+
+    def advised(**headers):
+        return {key for each in session.get(headers=headers).json()["warnings"] for key in each["suggestion"] or ()}
+
+    assert advised() - advised(**{"user-agent": agent}) == {"method"}

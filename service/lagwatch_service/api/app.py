@@ -4,7 +4,7 @@ from importlib.metadata import version
 
 from fastapi import FastAPI
 from starlette.middleware.cors import CORSMiddleware
-from starlette.types import ASGIApp, Receive, Scope, Send
+from starlette.types import ASGIApp
 
 from ..dashboard.routes import router as dashboard
 from ..sessions.manager import Sessions
@@ -56,13 +56,8 @@ def create_app(settings: Settings, sessions: Sessions) -> ASGIApp:
     errors.install(app)
     schema.install(app, secured=settings.token is not None)
     worker = Worker(settings, sessions, Backlog(settings))
-    shortcut = Shortcut(sample_routes.router, sample_routes.post_samples)
-
-    async def with_worker(scope: Scope, receive: Receive, send: Send) -> None:
-        scope["lagwatch.worker"] = worker
-        await (shortcut.serve if shortcut.takes(scope) else app)(scope, receive, send)
-
-    guarded: ASGIApp = OlderClients(with_worker)
+    busiest = sample_routes.post_samples, signal_routes.post_readings, influx_routes.write
+    guarded: ASGIApp = OlderClients(Shortcut(app, worker, busiest))
     if settings.token:
         guarded = TokenGuard(guarded, settings.token, settings.read_token)
     if settings.allow_origin:

@@ -4,6 +4,7 @@ import base64
 import hashlib
 import hmac
 import os
+from collections.abc import Awaitable
 from contextlib import suppress
 from functools import lru_cache
 from urllib.parse import parse_qsl, urlencode, urlsplit
@@ -29,12 +30,12 @@ class _Guard:
     def check(self, scope: Scope, headers: dict[bytes, bytes]) -> None:
         raise NotImplementedError
 
-    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+    def __call__(self, scope: Scope, receive: Receive, send: Send) -> Awaitable[None]:
         try:
             self.check(scope, dict(scope["headers"]))
         except Problem as problem:
-            return await problem_response(problem)(scope, receive, send)
-        await self._app(scope, receive, send)
+            return problem_response(problem)(scope, receive, send)
+        return self._app(scope, receive, send)
 
 
 class SiteGuard(_Guard):

@@ -5,7 +5,7 @@ sessions, so what each is sent is put in its own terms here.
 """
 
 import re
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -33,7 +33,7 @@ _ITS_SETTINGS = [
 _ITS_EVENTS = ("converged", "changed", "reset")
 _MAY_BE_LATER = re.compile(rb'"decimate":"auto"|"loop":|"oscillations":|"method":|"min_delay":|"type":"al')
 _LATER_STREAMED = re.compile(rb"id: .*\nevent: (?!(?:%b)\n).*\ndata: .*\n\n" % "|".join(_ITS_EVENTS).encode())
-_LATER_THAN_SECOND = re.compile(rb'"m(?:in|ax)_amplitude":|"kind":"large_swing"|"between":')
+_LATER_THAN_SECOND = re.compile(rb'"m(?:in|ax)_amplitude":|"kind":"large_swing"|"between":|"suggestion":\{')
 _BINDING_OF_THE_SECOND = ("u", "y", "wait", "between", "max_gap")
 _LATER_METER_SETTINGS = ("min_amplitude", "max_amplitude")
 
@@ -53,10 +53,10 @@ class OlderClients:
     def __init__(self, app: ASGIApp) -> None:
         self._app = app
 
-    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        agent = next((value for name, value in scope.get("headers", ()) if name == b"user-agent"), b"")
-        if (release := _RELEASES.get(agent)) is None or scope["type"] != "http":
-            return await self._app(scope, receive, send)
+    def __call__(self, scope: Scope, receive: Receive, send: Send) -> Awaitable[None]:
+        release = _RELEASES.get(dict(scope["headers"]).get(b"user-agent", b""))
+        if release is None or scope["type"] != "http":
+            return self._app(scope, receive, send)
         held: list[Message] = []
 
         async def translate(message: Message) -> None:
@@ -72,7 +72,12 @@ class OlderClients:
                 message = {**message, "body": release.stream(message["body"])}
             await send(message)
 
-        await self._app(scope, receive, translate)
+        return self._app(scope, receive, translate)
+
+
+def _known_to(settings: list[str], suggestion: dict[str, Any]) -> dict[str, Any] | None:
+    """A program may put a suggestion into its own `Config`, which refuses a later setting."""
+    return {name: value for name, value in suggestion.items() if name in settings} or None
 
 
 def _for_the_first(answer: Any) -> Any:
@@ -81,6 +86,8 @@ def _for_the_first(answer: Any) -> Any:
     if not isinstance(answer, dict):
         return answer
     answer = {key: _for_the_first(value) for key, value in answer.items()}
+    if answer.get("suggestion"):
+        answer["suggestion"] = _known_to(_ITS_SETTINGS, answer["suggestion"])
     if "config" in answer:
         known = {name: value for name, value in answer["config"].items() if name in _ITS_SETTINGS}
         answer["config"] = known | ({"decimate": answer["block"]} if known["decimate"] == "auto" else {})
@@ -98,6 +105,8 @@ def _for_the_second(answer: Any) -> Any:
     if "between" in answer:
         return {name: answer[name] for name in _BINDING_OF_THE_SECOND}
     answer = {key: _for_the_second(value) for key, value in answer.items()}
+    if answer.get("suggestion"):
+        answer["suggestion"] = _known_to([*_ITS_SETTINGS, "loop", "oscillations"], answer["suggestion"])
     if meter := answer.get("config", {}).get("oscillations"):
         answer["config"]["oscillations"] = {name: meter[name] for name in meter if name not in _LATER_METER_SETTINGS}
     return answer | {"kind": "forced"} if answer.get("kind") == "large_swing" else answer

@@ -1,36 +1,41 @@
-"""Call the busiest route directly. It uses none of FastAPI's layers, which cost as much as its sample does."""
+"""Call the busiest routes directly. They use none of FastAPI's layers, which cost as much as their sample does."""
 
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Sequence
 
-from fastapi import APIRouter, Request, Response
+from fastapi import FastAPI, Request, Response
 from fastapi.routing import APIRoute
 from starlette.types import Receive, Scope, Send
 
 from ..problems import Kind
+from .context import Worker
 from .errors import as_problem, problem_response
+
+Endpoint = Callable[[Request], Awaitable[Response]]
 
 
 class Shortcut:
-    """Stands in for the application, for the POST route that has this endpoint."""
+    """Stands before the application. It gives each request its worker, and serves the POST routes of some endpoints."""
 
-    def __init__(self, router: APIRouter, endpoint: Callable[[Request], Awaitable[Response]]) -> None:
-        self._endpoint = endpoint
-        self._route = next(each for each in router.routes if isinstance(each, APIRoute) and each.endpoint is endpoint)
+    def __init__(self, app: FastAPI, worker: Worker, endpoints: Sequence[Endpoint]) -> None:
+        self._app = app
+        self._worker = worker
+        self._routes = [each for each in app.routes if isinstance(each, APIRoute) and each.endpoint in endpoints]
 
-    def takes(self, scope: Scope) -> bool:
-        """Tell whether a request is for that route, and if so note what the router would."""
-        if scope.get("method") != "POST" or not (match := self._route.path_regex.match(scope["path"])):
-            return False
-        scope["route"], scope["path_params"] = self._route, match.groupdict()
-        return True
+    def __call__(self, scope: Scope, receive: Receive, send: Send) -> Awaitable[None]:
+        scope["lagwatch.worker"] = self._worker
+        for route in self._routes if scope.get("method") == "POST" else ():
+            if match := route.path_regex.match(scope["path"]):
+                scope["route"], scope["path_params"] = route, match.groupdict()
+                return _serve(route.endpoint, scope, receive, send)
+        return self._app(scope, receive, send)
 
-    async def serve(self, scope: Scope, receive: Receive, send: Send) -> None:
-        """Answer it."""
-        try:
-            response = await self._endpoint(Request(scope, receive))
-        except Exception as error:
-            await problem_response(problem := as_problem(error))(scope, receive, send)
-            if problem.kind is Kind.INTERNAL:
-                raise  # for the server to log
-        else:
-            await response(scope, receive, send)
+
+async def _serve(endpoint: Endpoint, scope: Scope, receive: Receive, send: Send) -> None:
+    try:
+        response = await endpoint(Request(scope, receive))
+    except Exception as error:
+        await problem_response(problem := as_problem(error))(scope, receive, send)
+        if problem.kind is Kind.INTERNAL:
+            raise  # for the server to log
+    else:
+        await response(scope, receive, send)

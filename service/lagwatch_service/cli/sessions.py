@@ -7,8 +7,7 @@ import typer
 
 from .flags import UrlOption
 from .output import say
-from .session_wording import session_line
-from .wording import count
+from .wording import count, status_line
 
 if TYPE_CHECKING:
     from ..wire import SessionStatus, Summary
@@ -57,4 +56,4 @@ def _counts(summary: "Summary") -> str:
 
 def _describe(status: "SessionStatus") -> str:
     codes = ", ".join(dict.fromkeys(warning.code for warning in status.warnings))
-    return session_line(status) + (f"  [{codes}]" if codes else "")
+    return status_line(status) + (f"  [{codes}]" if codes else "")

@@ -3,14 +3,18 @@
 import json
 import math
 import time
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from .flags import SessionArgument, UrlOption
+from .oscillation_wording import alarm_text
 from .output import Failure, say
-from .session_wording import session_event_line, session_line
-from .wording import warning_lines
+from .wording import event_line, status_line, warning_lines
+
+if TYPE_CHECKING:
+    from ..client import Gap
+    from ..wire import SessionEvent
 
 _INTERVAL = 0.5  # seconds between statuses of a busy session
 
@@ -41,12 +45,12 @@ def watch(
         for status in client.statuses(session):
             events = list(client.events(session, after, follow=False))
             for event in events:
-                say(event.model_dump_json() if as_json else session_event_line(event))
+                say(event.model_dump_json() if as_json else _describe(event))
                 after = None if event.type == "gap" else event.id
             if as_json:
                 say(json.dumps({"type": "status", "status": status.model_dump(mode="json")}))
             else:
-                say(session_line(status))
+                say(status_line(status))
                 for line in (
                     line for each in status.warnings if each.code not in warned for line in warning_lines(each)
                 ):
@@ -55,3 +59,13 @@ def watch(
             if until_converged and status.state == "converged":
                 return
             time.sleep(_INTERVAL)
+
+
+def _describe(event: "SessionEvent | Gap") -> str:
+    if event.type == "gap":
+        return "gap: some events are no longer kept, and may have been missed"
+    if event.kind:
+        return (
+            f"{event.type.replace('_', ' ')} at sample {event.sample:,}: {alarm_text(event.kind, event.frequency_hz)}"
+        )
+    return event_line(event.type, event.run, event.sample, event.estimate, event.process)

@@ -2,7 +2,7 @@
 
 import asyncio
 import random
-from collections.abc import Sequence
+from collections.abc import Awaitable, Sequence
 from operator import length_hint
 from typing import Any
 
@@ -50,9 +50,11 @@ class Link:
     def _node(self, place: Place) -> Server:
         return Server(f"{place[0]}:{place[1]}", self.address.pool(place), self.timeout, self.replicas)
 
-    async def run(self, script: Script, keys: Sequence[str], *args: bytes | str | int, patient: bool = False) -> Any:
+    def run(
+        self, script: Script, keys: Sequence[str], *args: bytes | str | int, patient: bool = False
+    ) -> Awaitable[Any]:
         """Run a script."""
-        return await self.call(("EVALSHA", script.sha, len(keys), *keys, *args), script, patient)
+        return self.call(("EVALSHA", script.sha, len(keys), *keys, *args), script, patient)
 
     async def call(
         self, command: Command, script: Script | None = None, patient: bool = False, at: Server | None = None
