@@ -72,7 +72,10 @@ services:
   bridge:
     profiles: [mqtt]
     build: .
-    command: [bridge, "mqtt://broker:1883", "${MQTT_TOPICS:-#}", --url, "http://nginx:8080"]
+    # Compose splits a command that is one string into words, so each topic becomes an argument of its own.
+    command: "bridge mqtt://broker:1883 --url http://nginx:8080 --time-zone ${TZ:-UTC} ${MQTT_TOPICS:-#}"
+    # The id of its session at the broker is made from this, and must outlive the container.
+    hostname: lagwatch-bridge
     environment:
       LAGWATCH_TOKEN: ${LAGWATCH_TOKEN:-}
     depends_on: [broker, nginx]

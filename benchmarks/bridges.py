@@ -43,8 +43,9 @@ def _rows(folder: str, service: Service) -> Iterator[list[str]]:
         yield _measure("C37.118: ten stations of 16 signals, 60 frames/s", service, bridge, lambda: time.sleep(20))
 
     def publish() -> None:
+        start = int(time.time())
         with _until_heard(service, 30_000):
-            broker.publish((f"plant/{n % 100}", json.dumps({"t": n // 100, "v": n})) for n in range(30_000))
+            broker.publish((f"plant/{n % 100}", json.dumps({"t": start + n // 100, "v": n})) for n in range(30_000))
 
     with Broker(Path(folder, "broker")) as broker, Bridge(folder, service, broker.url, "plant/#") as bridge:
         yield _measure("MQTT: stamped JSON at QoS 1, one value a message, flat out", service, bridge, publish)

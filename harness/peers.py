@@ -1,7 +1,8 @@
-"""What a bridge talks to, on loopback: Mosquitto and asyncua's server. And the bridge's own process."""
+"""What a bridge talks to, on loopback: Mosquitto, aedes, and two OPC UA servers. And the bridge's own process."""
 
 import asyncio
 import getpass
+import json
 import signal
 import subprocess
 import sys
@@ -10,9 +11,26 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import paho.mqtt.client as paho
+import pytest
 from paho.mqtt.enums import CallbackAPIVersion
 
 from harness.servers import Running, clean_environment, free_port, listens, need, wait_until
+
+NODE = Path(__file__).parent / "node"
+
+
+def _node(script, settings, folder):
+    """Start one of the scripts in `NODE`, or skip the test where its package is absent."""
+    if not (NODE / "node_modules").is_dir():
+        pytest.skip("node-opcua and aedes are not installed; run: npm ci --ignore-scripts --prefix harness/node")
+    folder.mkdir(parents=True, exist_ok=True)
+    env = clean_environment(HOME=str(folder), XDG_CONFIG_HOME=str(folder))
+    with open(log := folder / "log", "wb") as output:
+        command = [need("node"), NODE / script, json.dumps(settings)]
+        process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=output, stderr=output, cwd=folder, env=env)
+    wait_until(lambda: process.poll() is not None or "ready" in log.read_text().split(), script, 180)
+    assert process.poll() is None, log.read_text()
+    return process
 
 
 def certificate(folder, name, *more_names):
@@ -69,6 +87,45 @@ class Broker(Running):
         finally:
             client.disconnect()
             client.loop_stop()
+
+
+class Aedes(Broker):
+    """A broker of MQTT 3.1.1 with no window, which sends a queue in its own time."""
+
+    def start(self):
+        self.process = _node("broker.js", {"port": self.port}, self.folder)
+        return self
+
+    def stop(self, how=signal.SIGTERM):
+        super().stop(how)
+        if self.process:
+            self.process.stdin.close()
+
+
+class NodeUaServer(Running):
+    """node-opcua's server, used as `UaServer` is. `server.js` explains the settings."""
+
+    def __init__(self, folder, values, **settings):
+        self.folder, self.process, port = Path(folder), None, free_port()
+        self.url = f"opc.tcp://127.0.0.1:{port}"
+        self._settings = {"port": port, "values": values, **settings}
+
+    def start(self):
+        self.process = _node("server.js", self._settings, self.folder)
+        return self
+
+    def ask(self, **command):
+        self.process.stdin.write(json.dumps(command).encode() + b"\n")
+        self.process.stdin.flush()
+
+    def write(self, changes):
+        self.ask(changes=[(name, value, stamp and stamp.timestamp(), good) for name, value, stamp, good in changes])
+
+    def stop(self):
+        if process := self.process:
+            self.process = None
+            process.kill()
+            process.communicate()
 
 
 class UaServer(Running):

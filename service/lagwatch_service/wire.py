@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from lagwatch import Estimate, Process, Status, Trace
+from lagwatch.record import LOAD, MAX_LOADS
 from lagwatch.results import LEFT_OUT_IF_NONE, AlarmKind, Method, Result
 
 SESSION_ID = r"[A-Za-z0-9][A-Za-z0-9._-]{0,127}"
@@ -129,6 +130,7 @@ class ResetRequest(BaseModel):
 
 _Name = Annotated[str, Field(strict=True, min_length=1, max_length=LONGEST_NAME)]
 _Seconds = Annotated[float, Field(strict=True, ge=0, le=1e12)]
+_LEFT_OUT_IF_EMPTY = Field(exclude_if=lambda value: not value)
 
 
 class Binding(Result):
@@ -140,8 +142,16 @@ class Binding(Result):
     """The plant's input. A session with `oscillations` may do without."""
     y: _Name
     """The plant's output."""
+    setpoint: Annotated[_Name | None, LEFT_OUT_IF_NONE] = None
+    """The value that a controller is asked to hold y at."""
+    manual: Annotated[_Name | None, LEFT_OUT_IF_NONE] = None
+    """1 while the loop is in manual, and 0 while a controller moves u."""
+    loads: Annotated[dict[_Name, _Name], _LEFT_OUT_IF_EMPTY] = Field(default_factory=dict)
+    """A signal for any of the loads that the session's settings name."""
+    sent: Annotated[dict[str, Literal["periodic", "on_change"]], _LEFT_OUT_IF_EMPTY] = Field(default_factory=dict)
+    """How any of "u", "y", "setpoint", "manual" and "load:NAME" is sent. Otherwise its readings tell."""
     wait: _Seconds | None = None
-    """A slot becomes a sample once both signals have reached it, or one is this many seconds past it. By default 30, or
+    """A slot becomes a sample once all signals have reached it, or one is this many seconds past it. By default 30, or
     two sample periods if that is longer."""
     between: Literal["interpolate", "hold"] = "interpolate"
     """What y is between its readings. u is always held."""
@@ -150,14 +160,28 @@ class Binding(Result):
 
     @model_validator(mode="after")
     def _check_names(self) -> Self:
-        if self.u == self.y:
-            raise ValueError("u and y are the same signal; name two")
+        if len(self.loads) > MAX_LOADS:
+            raise ValueError(f"there are {len(self.loads)} loads; give at most {MAX_LOADS}")
+        roles: dict[str, str] = {}
+        for role, name in self.signals.items():
+            if roles.setdefault(name, role) != role:
+                raise ValueError(f"{roles[name]} and {role} are the same signal; name two")
+        if unknown := self.sent.keys() - self.signals.keys():
+            raise ValueError(f"sent names {min(unknown)[:40]!a}; its keys may be {', '.join(self.signals)}")
+        if self.sent.get("y") == "on_change" and self.between != "hold":
+            raise ValueError('a y that is sent on change must be held; set between to "hold"')
         return self
 
     @property
-    def names(self) -> tuple[str | None, str]:
-        """u and y."""
-        return self.u, self.y
+    def signals(self) -> dict[str, str]:
+        """The name that is bound to each role. The roles are spelt as a `Record` spells its columns."""
+        named = {"u": self.u, "y": self.y, "setpoint": self.setpoint, "manual": self.manual}
+        return {role: name for role, name in named.items() if name} | {LOAD + k: name for k, name in self.loads.items()}
+
+    @property
+    def names(self) -> tuple[str | None, ...]:
+        """u and y, and then any other signals."""
+        return self.u, *(name for role, name in self.signals.items() if role != "u")
 
 
 class ReadingsReply(Result):
@@ -166,7 +190,7 @@ class ReadingsReply(Result):
     accepted: int
     duplicates: int
     late: int
-    """Readings whose samples had been made already, or whose stamp had come before with another value."""
+    """Readings that make no sample: theirs had been made, their stamp had another value, or it can't be true."""
     unbound: int
     """Readings of signals that no session follows."""
 

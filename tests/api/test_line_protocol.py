@@ -1,6 +1,7 @@
 """InfluxDB's write routes, with InfluxDB's own clients."""
 
 import gzip
+import time
 from contextlib import closing
 from importlib import import_module
 
@@ -9,6 +10,8 @@ import pytest
 
 from harness.servers import Service
 from harness.traffic import SMALL, Remote, refusal
+from lagwatch_service.signals import line_protocol
+from lagwatch_service.signals.readings import Readings
 
 TOKEN, START = "write-secret", 1_767_225_600
 # The clients are other people's code, and warn of their own use of old calls.
@@ -93,6 +96,31 @@ def test_a_bad_line_costs_only_itself(guarded, name):
     assert (status, kind) == (400, "bad-lines")
     assert all(f"line {number}:" in detail for number in (2, 3, 4))
     assert heard(guarded, name) == {" a": (1, 1), " d": (4, 4)}
+
+
+def test_a_forgotten_precision_is_read_off_the_stamps_and_a_wrong_one_is_refused(guarded, name):
+    session, now = Remote(guarded, name, SMALL | {"sample_period": 1}), int(time.time())
+    guarded.http.put(session.path + "/signals", json={"u": f"{name} u", "y": f"{name} y"})
+    lines = "\n".join(f"{name} u={n % 7},y={n} {now - 500 + n}" for n in range(500))
+    status, _, detail = refusal(guarded.http.post("/write?precision=ns", content=lines))
+    assert (status, "?precision=s" in detail, session.status()["samples"]) == (400, True, 0)
+    reply = guarded.http.post("/write", content=lines)
+    assert (reply.status_code, session.status()["samples"]) == (204, 500)
+    assert reply.headers["x-lagwatch-readings"] == "accepted=1000, duplicates=0, late=0, unbound=0"
+
+
+@pytest.mark.parametrize("lines", [1, 200])
+def test_text_that_looks_like_a_line_makes_no_signal(guarded, name, lines):
+    text = f"{name} spurious=1 1\n" * lines
+    reply = guarded.http.post("/write?precision=s", content=f'{name} a=1,note="first\n{text}last" 2\n{name} b=2 3')
+    assert (reply.status_code, heard(guarded, name)) == (204, {" a": (2, 1), " b": (3, 2)})
+
+
+def test_an_open_quotation_mark_costs_one_try(monkeypatch):
+    tries, parse = [], line_protocol.parse_line
+    monkeypatch.setattr(line_protocol, "parse_line", lambda line: tries.append(line) or parse(line))
+    bad = line_protocol.read_lines(b'pump note="open 1\n' * 500, Readings(), None, START)
+    assert (bad.total, len(tries)) == (500, 500)
 
 
 def test_a_wrong_token_writes_nothing(guarded, name):

@@ -1,6 +1,8 @@
 """A watched grid through the service, the client, the command and Prometheus's gauges."""
 
+import json
 import subprocess
+import time
 from pathlib import Path
 
 import numpy as np
@@ -72,3 +74,24 @@ def test_a_record_with_gaps_gives_finite_modes(lagwatch):
     assert status["missing"] > 0
     assert np.isfinite([list(mode.values()) for mode in status["oscillations"]["modes"]]).all()
     assert status["oscillations"]["modes"]
+
+
+def test_the_example_rules_notice_a_dead_service(tmp_path):
+    series = {"series": "lagwatch_sessions_cut_short", "values": "0x5 stale"}
+    firing = {"labels": 'ALERTS{alertname="ServiceDown",alertstate="firing",severity="critical"}', "value": 1}
+    checks = [
+        {"expr": "ALERTS", "eval_time": at, "exp_samples": alerts} for at, alerts in (("5m", []), ("10m", [firing]))
+    ]
+    test = {"interval": "1m", "input_series": [series], "promql_expr_test": checks}
+    (tmp_path / "test.yml").write_text(json.dumps({"rule_files": [str(RULES)], "tests": [test]}))
+    subprocess.run([need("promtool"), "test", "rules", tmp_path / "test.yml"], check=True)
+
+
+def test_a_sensor_that_sends_nulls_grows_old(service, name):
+    session = Remote(service, name)
+    session.send([1], [1])
+    time.sleep(0.5)
+    session.send([1], [np.nan])
+    text = service.http.get("/metrics/sessions", params={"prefix": name}).text
+    [age] = [each for each in text_string_to_metric_families(text) if each.name.endswith("sample_age_seconds")]
+    assert age.samples[0].value > 0.49

@@ -2,8 +2,10 @@
 
 import math
 import re
+import socket
 import struct
 import subprocess
+import threading
 from collections import defaultdict
 from contextlib import suppress
 from urllib.parse import urlsplit
@@ -206,3 +208,24 @@ def test_a_simulated_unit_is_listed_and_converges(service, name, tmp_path, lagwa
         with Bridge(tmp_path, service, source, "SIM/U", "SIM/Y"):
             wait_until(lambda: session.status()["state"] == "converged", "convergence")
     assert (session.status()["estimate"]["delay"]["lag"], session.status()["missing"]) == (11, 0)
+
+
+@pytest.mark.slow
+def test_a_units_outage_holds_nothing(service, name, tmp_path, bind):
+    session, rng = bind(service, name, 0.04, u="OUT0/P", y="OUT0/FREQ", between="hold"), np.random.default_rng(0)
+
+    def serve():
+        for numbers in (range(3), range(100, 150)):  # too few before it for their pace to show
+            with unit.accept()[0] as connection:
+                frames = [configuration([15], "OUT"), *(data([15], rng, number) for number in numbers)]
+                connection.sendall(b"".join(frame.to_bytes() for frame in frames))
+                connection.shutdown(socket.SHUT_WR)
+                while connection.recv(100):
+                    pass
+
+    with socket.create_server(("127.0.0.1", 0)) as unit:
+        threading.Thread(target=serve, daemon=True).start()
+        with Bridge(tmp_path, service, f"c37118://127.0.0.1:{unit.getsockname()[1]}?id=7"):
+            wait_until(lambda: len(session.rows()) >= 150)
+    known = [(u is not None, y is not None) for u, y in session.rows().values()]
+    assert known[:150] == [(True, True)] * 3 + [(False, False)] * 97 + [(True, True)] * 50

@@ -27,16 +27,27 @@ NOW, SETTINGS = 1_767_225_600, SMALL | {"sample_period": 1}
         ('{"timestamp": "2026-01-01T00:00:00Z", "on": false}', NOW, {"a:on": 0}),
         ('{"Time": "2026-01-01T01:00:00", "ENERGY": {"Power": 7}}', NOW, {"a:ENERGY.Power": 7}),
         ('{"T": 21.5, "rh": null}', None, {"a:T": 21.5, "a:rh": None}),
+        ('{"t": 21.5}', None, {"a:t": 21.5}),
+        ('{"time": 86012, "v": 1}', None, {"a:time": 86012, "a:v": 1}),
+        ('{"time": "16:40", "v": 1}', None, {"a:v": 1}),
+        ('{"Time": "1970-01-01T00:00:12", "v": 1}', None, {"a:v": 1}),
+        ('{"t": 21.5, "timestamp": 1767225600}', NOW, {"a:t": 21.5}),
     ],
 )
 def test_payloads(payload, stamp, values):
     assert read_payload("a", payload.encode(), NOW, zone=ZoneInfo("Europe/Berlin")) == (stamp, list(values.items()))
 
 
-@pytest.mark.parametrize("payload", [b'{"v": ', b'{"t": "noon", "v": 1}', b"[" * 100_000, b"1" * 300_000])
+@pytest.mark.parametrize("payload", [b'{"v": ', b'{"at": "noon", "v": 1}', b"[" * 100_000, b"1" * 300_000])
 def test_a_payload_that_cannot_be_used_says_why(payload):
     with pytest.raises(ValueError, match=r"JSON|stamp|long"):
-        read_payload("a", payload, NOW)
+        read_payload("a", payload, NOW, "at")
+
+
+def test_an_uptime_never_grows_into_a_date_but_a_clock_may_be_set():
+    doubted = {}
+    sent = [5000, NOW - 30 * 86_400, NOW]
+    assert [read_payload("a", b'{"time": %d}' % t, NOW, doubted=doubted)[0] for t in sent] == [None, None, NOW]
 
 
 def test_killing_the_bridge_the_broker_or_the_service_loses_and_doubles_nothing(start_service, tmp_path):
@@ -50,7 +61,7 @@ def test_killing_the_bridge_the_broker_or_the_service_loses_and_doubles_nothing(
 
     with Broker(tmp_path / "broker") as broker:
         broker.publish([("plant/pv", json.dumps({"t": NOW - 5, "v": 99}))], retain=True)
-        with Bridge(tmp_path, service, broker.url, "plant/#") as bridge:
+        with Bridge(tmp_path, service, broker.url, "plant/#", "--time-key", "t") as bridge:
             wait_until(lambda: broker.count("Sending SUBACK"))
             publish(0, 300)
             bridge.stop(signal.SIGKILL)

@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import shlex
 import socket
 import subprocess
 import sys
@@ -102,6 +103,12 @@ def test_it_needs_a_token_and_publishes_only_on_loopback():
         services()
     published = {name: each["ports"] for name, each in services(LAGWATCH_TOKEN="t").items() if "ports" in each}
     assert published == {"nginx": ["127.0.0.1:8000:8080"], "broker": ["127.0.0.1:1883:1883"]}
+
+
+def test_the_bridge_gets_each_topic_and_the_time_zone():
+    command = services(LAGWATCH_TOKEN="t", MQTT_TOPICS="oven/# 'north works/+'", TZ="Europe/Oslo")["bridge"]["command"]
+    words = shlex.split(command) if isinstance(command, str) else command  # as Compose does
+    assert words[-4:] == ["--time-zone", "Europe/Oslo", "oven/#", "north works/+"]
 
 
 def test_every_variable_is_a_setting():

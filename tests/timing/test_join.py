@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 
 from lagwatch_service.readers import ReadOptions, read_file, regularize
 from lagwatch_service.sessions.bound import Bound
-from lagwatch_service.timing.join import NOTHING, Join, Rule
+from lagwatch_service.timing.join import Join
+from lagwatch_service.timing.rule import Rule
 from lagwatch_service.wire import Binding
 
 NAN = math.nan
@@ -24,9 +25,13 @@ def stream(requests, rule):
     """Feed requests of (is_y, t, value), saving and restoring the join after each, and return rows of slot, u, y."""
     bound, rows = Bound(Binding(u="u", y="y")), []
     for request in requests:
-        bound.join.add(*(series([each[1:] for each in request if each[0] == is_y]) for is_y in (False, True)), rule)
+        bound.join.add(
+            {"uy"[is_y]: series([each[1:] for each in request if each[0] == is_y]) for is_y in (0, 1)},
+            rule,
+            repeated="uy",
+        )
         joined = bound.join.emit(rule)
-        rows += zip(joined.slot, joined.u, joined.y, strict=True)
+        rows += zip(joined.slot, *joined.values.values(), strict=True)
         bound.join.trim(rule)
         bound = Bound.decode(bound.encode())
     return np.array(rows).reshape(-1, 3)
@@ -60,11 +65,11 @@ def test_u_is_held_and_a_quick_y_is_averaged():
 
 def test_a_slot_waits_for_the_other_signal_only_so_long():
     join, rule = Join(), Rule(1, wait=10)
-    join.add(([0], [5]), (range(10), range(10)), rule)
+    join.add({"u": ([0], [5]), "y": (range(10), range(10))}, rule)
     assert join.emit(rule).slot == [0]
-    join.add(NOTHING, ([10, 11, 12], [0, 0, 0]), rule)
-    assert join.emit(rule)[::2] == ([1, 2], [5, 5])
-    assert join.add(([1.5], [6]), NOTHING, rule)[0].late == 1
+    join.add({"y": ([10, 11, 12], [0, 0, 0])}, rule)
+    assert join.emit(rule)[::2] == ([1, 2], {"u": [5, 5], "y": [1, 2]})
+    assert join.add({"u": ([1.5], [6])}, rule)["u"].late == 1
 
 
 def test_one_wild_stamp_makes_no_later_reading_late():
@@ -120,7 +125,8 @@ def test_a_file_gives_the_samples_of_its_readings_streamed(seed, between):
     text = "tag,time,value\n" + "".join(f"{'uy'[is_y]},{t},{value}\n" for is_y, t, value in readings)
     period = max(1, round(float(np.median(np.diff([t for is_y, t, _ in readings if is_y]))) + 0.5))
     batch, _ = regularize(read_file(text.encode(), ReadOptions(between=between)), period)
-    streamed = stream(shuffled(rng, readings, 20), Rule(period, 30, between))
+    max_gap = math.inf if between == "hold" else 5 * period  # a file fills the gaps of a steady signal too
+    streamed = stream(shuffled(rng, readings, 20), Rule(period, 30, between, max_gap, sent={"u": "on_change"}))
     shared = min(len(batch), len(streamed))  # a stream still waits where a file ends
     assert shared >= min(len(batch), 5)
     np.testing.assert_array_equal(np.column_stack((batch.u, batch.y))[:shared], streamed[:shared, 1:])

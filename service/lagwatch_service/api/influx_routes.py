@@ -23,7 +23,7 @@ router = APIRouter(tags=["line protocol"])
 
 _VERSION = {"X-Influxdb-Version": f"lagwatch-{version('lagwatch')}"}
 _WRITE = described(
-    {204: reply("Every line is stored.")},
+    {204: reply("Every line is read. The header X-Lagwatch-Readings says what became of the readings.")},
     parameter("precision", "The unit of the stamps.", {"type": "string", "enum": sorted(PRECISIONS)}),
     body={"text/plain": TEXT},
 )
@@ -49,14 +49,15 @@ async def write(request: Request) -> Response:
             bad.complaints
         )
         raise Problem(Kind.BAD_LINES, detail, code="invalid", message=detail, error=detail, **dict(taken))
-    return Response(status_code=204, headers=_VERSION)
+    counts = ", ".join(f"{outcome}={count}" for outcome, count in taken)  # a 204 has no body
+    return Response(status_code=204, headers=_VERSION | {"X-Lagwatch-Readings": counts})
 
 
-def _precision(request: Request) -> tuple[int, int] | None:
-    word = query(request, "precision") or ("auto" if request.scope["path"].endswith("_lp") else "ns")
-    if word != "auto" and word not in PRECISIONS:
+def _precision(request: Request) -> str | None:
+    word = query(request, "precision") or ("auto" if request.scope["path"].endswith("_lp") else None)
+    if word and word != "auto" and word not in PRECISIONS:
         raise Problem(Kind.BAD_REQUEST, f"precision: {quote(word)} is not a unit; use ns, us, ms or s")
-    return PRECISIONS.get(word)
+    return word
 
 
 @router.head("/ping", include_in_schema=False)

@@ -120,6 +120,7 @@ READINGS = _list(
             "signal": {"type": "string", "minLength": 1, "maxLength": wire.LONGEST_NAME},
             "t": {"anyOf": [_STAMP, _list(_STAMP)]},
             "value": {"anyOf": [_LEVEL, _list(_LEVEL)]},
+            "standing": {"type": "boolean", "description": "The value was set at some unknown time up to `t`."},
         },
         "required": ["signal", "t", "value"],
         "additionalProperties": False,

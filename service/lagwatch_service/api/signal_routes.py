@@ -50,7 +50,7 @@ async def list_signals(
     openapi_extra=described(_BINDING, ID, body={"application/json": ref(Binding)}, needs_body=True),
 )
 async def put_binding(request: Request) -> Response:
-    """Bind a session to two signals. It then takes their readings, and no paired samples."""
+    """Bind a session to signals. It then takes their readings, and no paired samples."""
     worker, session = worker_of(request), session_id(request)
     refuse_query(request, f"a binding goes in the body, which has the form {_FORM}")
     with Body(worker.backlog) as body:

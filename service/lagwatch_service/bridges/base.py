@@ -5,11 +5,20 @@ import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Protocol
+from typing import NamedTuple, Protocol
 from urllib.parse import SplitResult, unquote
 
 Reading = tuple[str, float, float | None]
 """A signal's name, a stamp in seconds, and a value or None for a known gap."""
+
+
+class Standing(NamedTuple):
+    """A reading whose value was set at some unknown time up to its stamp."""
+
+    signal: str
+    t: float
+    value: float | None
+
 
 USER, PASSWORD, KEY_PASSWORD = "LAGWATCH_SOURCE_USER", "LAGWATCH_SOURCE_PASSWORD", "LAGWATCH_SOURCE_KEY_PASSWORD"
 """The variables that hold a source's login, and the password of the bridge's private key."""
@@ -57,6 +66,7 @@ class Request:
     time_key: str | None = None
     time_zone: str | None = None
     reference: str | None = None
+    arrival_time: bool = False
     stop: threading.Event = field(default_factory=threading.Event)
 
     @property

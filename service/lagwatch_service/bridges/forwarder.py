@@ -8,7 +8,7 @@ from http import HTTPStatus
 
 from ..client import Client, ClientError, ProblemError, UnavailableError
 from ..phrases import plural
-from .base import BridgeError, Reading
+from .base import BridgeError, Reading, Standing
 
 _BATCH = 10_000
 _LINGER, _ACKNOWLEDGED_LINGER = 0.25, 0.005
@@ -105,7 +105,9 @@ class Forwarder:
     def _send(self, readings: list[Reading]) -> bool:
         """Tell whether the readings are done with."""
         try:
-            reply = self._client.send_readings(readings)
+            reply = self._client.send_readings(
+                each._asdict() | {"standing": True} if isinstance(each, Standing) else each for each in readings
+            )
         except ClientError as error:
             status = error.status if isinstance(error, ProblemError) else None
             if status in _REFUSED_FOR_GOOD:  # sending them again would hold up every other signal for ever

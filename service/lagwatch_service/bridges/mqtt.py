@@ -1,12 +1,13 @@
-"""Subscribe to an MQTT broker, and acknowledge each message only once the service has stored it."""
+"""Subscribe to an MQTT broker, and acknowledge each stamped message only once the service has stored it."""
 
 import hashlib
 import os
 import secrets
+import socket
 import ssl
-import threading
 import time
-from functools import partial
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -14,11 +15,11 @@ import paho.mqtt.client as paho
 from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
-from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from ..phrases import quote
+from .arrivals import Arrivals, Unstamped
 from .base import KEY_PASSWORD, PASSWORD, USER, BridgeError, Outages, Request, Sink
-from .payloads import Values, read_payload
+from .payloads import Payload, read_payload
 
 _SESSION_SECONDS = 7 * 86_400
 """For how long the broker is asked to keep messages for a bridge that is away."""
@@ -26,11 +27,18 @@ _UNACKNOWLEDGED = 1000
 _KEEP_ALIVE_SECONDS = 15
 _TURN_SECONDS = 0.005
 """The network loop's turn. Acknowledgements wait for the next."""
+_BRIEF_SECONDS, _BRIEF_CONNECTIONS = 10.0, 3
+"""So many connections in a row that end so soon are the sign of two clients with one id."""
+_NO_TOPIC = "lagwatch/none"
+"""Unsubscribing from this changes nothing and needs no rights, and the broker answers it in turn with its messages."""
 
 
 def client_id(request: Request) -> str:
-    """The same command gives the same id, and so resumes the same session. Old brokers take only 23 characters."""
-    command = "\n".join([request.destination, *sorted(request.names)])
+    """The same command on the same machine resumes the same session. Old brokers take only 23 characters."""
+    machine = socket.gethostname()
+    with suppress(OSError):  # small computers often leave the factory with one name
+        machine += Path("/etc/machine-id").read_text(errors="replace")
+    command = "\n".join([machine, request.destination, *sorted(request.names)])
     return request.client_id or "lagwatch" + hashlib.sha256(command.encode(errors="replace")).hexdigest()[:15]
 
 
@@ -46,8 +54,6 @@ def run(request: Request, sink: Sink) -> None:
 
 
 class _Subscriber:
-    """Everything but `_stored` runs in one thread."""
-
     def __init__(self, request: Request, sink: Sink) -> None:
         self._request, self._sink = request, sink
         self._is_secure = request.address.scheme == "mqtts"
@@ -56,10 +62,11 @@ class _Subscriber:
         self._zone = ZoneInfo(request.time_zone) if request.time_zone else None
         self._is_version_5, self._was_connected = True, False
         self._refusal = ""
-        self._backlog: list[tuple[paho.MQTTMessage, float | None, Values]] | None = None
-        """What the broker had kept for us: the messages that come before it has answered our subscription."""
-        self._lock = threading.Lock()
-        self._stored_ids: list[tuple[paho.Client, int]] = []
+        self._arrivals = Arrivals(time.monotonic(), is_resumed=False)
+        self._unstamped = Unstamped(sink)
+        self._doubted: dict[tuple[str, str], None] = {}
+        self._connected_at: float | None = None
+        self._brief_connections = 0
 
     def run(self) -> None:
         while not self._request.stop.is_set():
@@ -72,6 +79,7 @@ class _Subscriber:
                     f"the broker's certificate is not trusted ({error.verify_message}); see --ca"
                 ) from None
             except OSError as error:
+                self._note_loss()
                 if self._is_version_5 and self._refusal == "Unsupported protocol version":
                     self._is_version_5 = False
                 elif self._refusal in ("Bad user name or password", "Not authorized") and not self._was_connected:
@@ -80,6 +88,15 @@ class _Subscriber:
                     self._outages.failed(self._refusal or error)
             finally:
                 client.disconnect()
+
+    def _note_loss(self) -> None:
+        if self._connected_at is None:
+            return
+        self._unstamped.lose(time.time())
+        is_brief, self._connected_at = time.monotonic() - self._connected_at < _BRIEF_SECONDS, None
+        self._brief_connections = self._brief_connections + 1 if is_brief else 0
+        if self._brief_connections == _BRIEF_CONNECTIONS:
+            self._sink.tell("The broker keeps hanging up, as it does if two bridges share an id; see --client-id.")
 
     def _new_client(self) -> paho.Client:
         request = self._request
@@ -94,11 +111,9 @@ class _Subscriber:
         client.username_pw_set(*request.login)
         if self._is_secure:
             client.tls_set_context(_tls(request))
-        client.on_connect, client.on_subscribe, client.on_message = (
-            self._on_connect,
-            self._on_subscribe,
-            self._on_message,
-        )
+        client.on_connect, client.on_message = self._on_connect, self._on_message
+        client.on_subscribe = self._on_subscribe
+        client.on_unsubscribe = lambda *_: self._arrivals.answered(time.monotonic())
         return client
 
     def _connect(self, client: paho.Client) -> None:
@@ -112,17 +127,20 @@ class _Subscriber:
 
     def _listen(self, client: paho.Client) -> None:
         while not self._request.stop.is_set():
+            began, count = time.monotonic(), self._arrivals.count
             if (outcome := client.loop(_TURN_SECONDS)) != paho.MQTT_ERR_SUCCESS:
                 raise ConnectionError(paho.error_string(outcome).rstrip("."))
-            with self._lock:
-                stored, self._stored_ids = self._stored_ids, []
-            for owner, message_id in stored:
-                if owner is client:  # on a new connection, the number may be another message's
-                    client.ack(message_id, 1)
-
-    def _stored(self, client: paho.Client, message_id: int) -> None:
-        with self._lock:
-            self._stored_ids.append((client, message_id))
+            if self._connected_at is None:
+                continue
+            arrivals = self._arrivals
+            if arrivals.count == count:
+                arrivals.idle(began)
+            for message_id in arrivals.acknowledgements():
+                client.ack(message_id, 1)
+            if arrivals.should_ask(time.monotonic()):
+                client.unsubscribe(_NO_TOPIC)
+            if not arrivals.is_behind:
+                self._unstamped.settle(time.time())
 
     def _on_connect(self, client: paho.Client, _data: Any, flags: Any, reason: Any, _properties: Any) -> None:
         if reason.is_failure:
@@ -131,15 +149,12 @@ class _Subscriber:
         self._outages.connected()
         if self._was_connected and not flags.session_present:
             self._sink.tell("The broker has forgotten this bridge's session, so whatever came meanwhile is lost.")
-        self._was_connected, self._backlog = True, []
+        self._was_connected, self._connected_at = True, time.monotonic()
+        self._arrivals = Arrivals(self._connected_at, is_resumed=flags.session_present)
+        self._unstamped.resume(flags.session_present)
         # At QoS 2, the library loses what it has not acknowledged.
-        topics, wants_retained = self._request.names or ["#"], self._request.listing
-        if self._is_version_5:
-            client.subscribe(
-                [(topic, SubscribeOptions(1, retainHandling=0 if wants_retained else 2)) for topic in topics]
-            )
-        else:
-            client.subscribe([(topic, 1) for topic in topics])
+        topics = self._request.names or ["#"]
+        client.subscribe([(topic, 1) for topic in topics])
 
     def _on_subscribe(self, client: paho.Client, _data: Any, _id: int, reasons: Any, _properties: Any) -> None:
         for topic, reason in zip(self._request.names or ["#"], reasons, strict=False):
@@ -147,33 +162,39 @@ class _Subscriber:
                 raise BridgeError(f"the broker refused the topic {quote(topic)} ({reason}); check its access list")
             if reason.value == 0:
                 self._sink.tell(f"The broker grants only QoS 0 on {quote(topic)}, so an outage loses messages.")
-        backlog, self._backlog = self._backlog or [], None
-        # Nobody knows when these were sent. Only each signal's last value is still true now.
-        last = {name: index for index, (_, stamp, values) in enumerate(backlog) if stamp is None for name, _ in values}
-        for index, (message, stamp, values) in enumerate(backlog):
-            kept = values if stamp is not None else [each for each in values if last[each[0]] == index]
-            if len(kept) < len(values):
-                self._sink.drop(len(values) - len(kept), "they have no stamp, and came while the bridge was away")
-            self._deliver(client, message, stamp, kept)
 
     def _on_message(self, client: paho.Client, _data: Any, message: paho.MQTTMessage) -> None:
-        stamp, values, topic = None, Values(), "?"
+        now, done = time.time(), self._arrivals.take(message.mid if message.qos else None, time.monotonic())
+        stamp, values = self._read(message, now)
+        if self._request.listing:
+            self._sink.put([(name, now, value) for name, value in values])
+        elif message.retain:
+            self._unstamped.retain(values, stamp, is_queued=bool(message.qos))
+        elif stamp is not None:
+            return self._sink.put([(name, stamp, value) for name, value in values], done)
+        elif self._arrivals.is_behind:
+            self._unstamped.take_waited(values, now, is_queued=bool(message.qos))
+        else:
+            self._unstamped.take(values, now, is_queued=bool(message.qos))
+        if done:  # delivered again, it would be of no use, and meanwhile it would make later messages wait
+            done()
+
+    def _read(self, message: paho.MQTTMessage, now: float) -> Payload:
+        request, topic, doubts = self._request, "?", len(self._doubted)
         try:
             topic = message.topic
-            if self._request.listing or not message.retain:
-                payload = bytes(message.payload)
-                stamp, values = read_payload(topic, payload, time.time(), self._request.time_key, self._zone)
+            found = read_payload(topic, bytes(message.payload), now, request.time_key, self._zone, self._doubted)
         except ValueError as error:
             self._sink.drop(1, f"a message can't be read: on {quote(topic)}, {error}")
-        if self._backlog is None:
-            self._deliver(client, message, stamp, values)
-        else:
-            self._backlog.append((message, stamp, values))
-
-    def _deliver(self, client: paho.Client, message: paho.MQTTMessage, stamp: float | None, values: Values) -> None:
-        t = time.time() if stamp is None else stamp
-        stored = partial(self._stored, client, message.mid) if message.qos else None
-        self._sink.put([(name, t, value) for name, value in values], stored)
+            return Payload(None, [])
+        if request.arrival_time:
+            return Payload(None, found.values)
+        if self._doubted and not doubts:
+            self._sink.tell(
+                f"On {quote(topic)}, {quote(next(iter(self._doubted))[1])} is no plausible date. Such messages get the "
+                "time at which they arrive; see --time-key."
+            )
+        return found
 
 
 def _tls(request: Request) -> ssl.SSLContext:

@@ -3,26 +3,48 @@
 import json
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from datetime import datetime
-from typing import Any
+from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
 from ..batch import MAX_MAGNITUDE
 from ..phrases import quote
 from ..readers.tables.cells import MISSING
-from ..readers.tables.words import means_no_value, switch_value
-from ..signals.readings import LATEST_STAMP, check_name, check_stamp
+from ..readers.tables.words import means_no_value
+from ..signals.readings import LATEST_STAMP, check_name, check_stamp, word_value
+from ..timing.dates import is_plausible
 
 _LARGEST_PAYLOAD, _MOST_VALUES, _DEEPEST = 1 << 18, 2000, 8
 _TIME_KEYS = ("t", "time", "timestamp")
+_NEAR_SECONDS = 86_400
+"""A key that was no stamp becomes one only this near the present: an uptime in ms passes through the years."""
+MOST_REMEMBERED = 100_000
+"""Topics or signals of which a bridge keeps anything."""
 
 Values = list[tuple[str, float | None]]
 
 
+class Payload(NamedTuple):
+    """A message's own stamp, if it has one, and each signal's value."""
+
+    stamp: float | None
+    values: Values
+
+
 def read_payload(
-    topic: str, payload: bytes, now: float, time_key: str | None = None, zone: ZoneInfo | None = None
-) -> tuple[float | None, Values]:
-    """Return the message's own stamp, if it has one, and each signal's value. Text that is no value is passed over.
+    topic: str,
+    payload: bytes,
+    now: float,
+    time_key: str | None = None,
+    zone: ZoneInfo | None = None,
+    doubted: dict[tuple[str, str], None] | None = None,
+) -> Payload:
+    """Read a message. Text that is no value is passed over.
+
+    Args:
+        time_key: the key that holds the stamp, which is taken at its word. Any other must give a plausible date.
+        doubted: the topics and keys that have looked like a stamp by name only. This adds to them.
 
     Raises:
         ValueError: for a message that can't be used. The text says why.
@@ -31,20 +53,35 @@ def read_payload(
         raise ValueError(f"it is over {_LARGEST_PAYLOAD:,} bytes long")
     text = payload.decode("utf-8-sig", "replace").strip()
     if not text.startswith(("{", "[")):
-        return None, [(check_name(topic), value) for value in _as_value(text.strip('"'))] if text else []
+        return Payload(None, [(check_name(topic), value) for value in _as_value(text.strip('"'))] if text else [])
     try:
         leaves = dict(_leaves("", json.loads(text), _DEEPEST))
     except (ValueError, RecursionError):
         raise ValueError("it is not valid JSON") from None
-    folded = {path.lower(): path for path in leaves}
-    key = time_key if time_key in leaves else next((folded[key] for key in _TIME_KEYS if key in folded), None)
-    if key != time_key and key in ("T", "t") and (key == "T" or time_key):  # a temperature, most likely
-        key = next((folded[other] for other in _TIME_KEYS[1:] if other in folded), None)
-    stamp = None if key is None else _as_stamp(leaves.pop(key), now, zone)
+    if time_key is not None and time_key in leaves:
+        stamp: float | None = _as_stamp(leaves.pop(time_key), now, zone)
+    else:
+        stamp = _find_stamp(topic, leaves, now, zone, {} if doubted is None else doubted)
     values = [(check_name(f"{topic}:{path}"), value) for path, leaf in leaves.items() for value in _as_value(leaf)]
     if len(values) > _MOST_VALUES:
         raise ValueError(f"it holds over {_MOST_VALUES:,} values")
-    return stamp, values
+    return Payload(stamp, values)
+
+
+def _find_stamp(
+    topic: str, leaves: dict[str, Any], now: float, zone: ZoneInfo | None, doubted: dict[tuple[str, str], None]
+) -> float | None:
+    """Take the stamp out of the leaves. A temperature under `t`, or an uptime under `time`, stays among them."""
+    keys = sorted((key for key in leaves if key.lower() in _TIME_KEYS), key=lambda key: _TIME_KEYS.index(key.lower()))
+    for key in keys:
+        with suppress(ValueError):
+            stamp = _as_stamp(leaves[key], now, zone)
+            if abs(stamp - now) <= _NEAR_SECONDS if (topic, key) in doubted else is_plausible(stamp, now):
+                del leaves[key]
+                return stamp
+    if len(doubted) < MOST_REMEMBERED:
+        doubted.update(dict.fromkeys((topic, key) for key in keys))
+    return None
 
 
 def _leaves(path: str, node: Any, depth: int) -> Iterator[tuple[str, Any]]:
@@ -58,7 +95,7 @@ def _leaves(path: str, node: Any, depth: int) -> Iterator[tuple[str, Any]]:
 def _as_value(leaf: Any) -> list[float | None]:
     """One value, or none for text that is not one."""
     if isinstance(leaf, str):
-        if (level := switch_value(leaf)) is not None:
+        if (level := word_value(leaf)) is not None:
             return [level]
         if leaf.strip().lower() in MISSING - {""} or means_no_value(leaf):
             return [None]

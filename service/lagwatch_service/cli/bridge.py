@@ -43,11 +43,17 @@ def bridge(
     certificate: Annotated[Path | None, _file("--cert", "The bridge's own certificate.")] = None,
     key: Annotated[Path | None, _file("--key", "Its private key.")] = None,
     client_id: Annotated[
-        str | None, typer.Option(metavar="ID", help="MQTT: the session to resume. [default: made from the command]")
+        str | None,
+        typer.Option(
+            metavar="ID", help="MQTT: the session to resume. [default: made from the machine and the command]"
+        ),
     ] = None,
     time_key: Annotated[
         str | None, typer.Option(metavar="PATH", help="MQTT: the stamp in JSON. [default: t, time or timestamp]")
     ] = None,
+    arrival_time: Annotated[
+        bool, typer.Option("--arrival-time", help="MQTT: stamp each message as it arrives, whatever it says.")
+    ] = False,
     time_zone: Annotated[
         str | None,
         typer.Option(metavar="ZONE", help="MQTT: the zone of stamps that name none. [default: this machine's]"),
@@ -74,7 +80,8 @@ def bridge(
             f"{address.scheme}:// is not encrypted, so --ca and --cert would do nothing; for MQTT, use mqtts://"
         )
     request = Request(
-        *(address, names or (), only_list, destination, ca, certificate, key, client_id, time_key, time_zone, reference)
+        *(address, names or (), only_list, destination, ca, certificate, key),
+        *(client_id, time_key, time_zone, reference, arrival_time),
     )
     try:
         if only_list:

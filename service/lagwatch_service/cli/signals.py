@@ -32,6 +32,14 @@ def bind(
     session: SessionArgument,
     y: Annotated[str, typer.Option("--y", metavar="SIGNAL", help="The plant's output.")],
     u: Annotated[str | None, typer.Option("--u", metavar="SIGNAL", help="The plant's input.")] = None,
+    setpoint: Annotated[str | None, typer.Option(metavar="SIGNAL", help="The controller's setpoint.")] = None,
+    manual: Annotated[str | None, typer.Option(metavar="SIGNAL", help="1 while the loop is in manual.")] = None,
+    load: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=SIGNAL", help="A measured load. May be repeated.")
+    ] = None,
+    sent: Annotated[
+        list[str] | None, typer.Option(metavar="ROLE=HOW", help="Such as u=periodic or u=on_change. May be repeated.")
+    ] = None,
     wait: Annotated[
         float | None,
         typer.Option(metavar="SECONDS", help="How long a sample waits for the slower signal. [default: 30]"),
@@ -44,7 +52,7 @@ def bind(
     *,
     settings: dict[str, Any],
 ) -> None:
-    """Bind a session to two signals, creating it if need be. A new session needs --sample-period."""
+    """Bind a session to signals, creating it if need be. A new session needs --sample-period."""
     from pydantic import ValidationError
 
     from lagwatch import Config
@@ -54,8 +62,10 @@ def bind(
     from .remote import connect
     from .upload import check_same_settings
 
+    loads, habits = _by_name("--load", load), _by_name("--sent", sent)
+    roles = {"u": u, "y": y, "setpoint": setpoint, "manual": manual, "loads": loads}
     try:
-        wanted = Binding(u=u, y=y, wait=wait, between=between, max_gap=max_gap)
+        wanted = Binding.model_validate(roles | {"sent": habits, "wait": wait, "between": between, "max_gap": max_gap})
     except ValidationError as error:
         raise Failure(explain(error)) from None
     with connect(url, session) as (client, status):
@@ -66,9 +76,21 @@ def bind(
         elif u is None and "oscillations" not in settings:
             raise Failure("give --u, or --oscillations to watch y alone")
         else:
-            client.create(session, Config.model_validate(settings))
+            client.create(
+                session, Config.model_validate(({"loads": [*loads], "method": "auto"} if loads else {}) | settings)
+            )
         client.bind(session, **dict(wanted))
-    say(f"Bound '{session}' to {f'u = {u} and ' if u else ''}y = {y}. Follow it with: lagwatch watch {session}")
+    *others, last = (f"{role} = {name}" for role, name in wanted.signals.items())
+    bound = f"{', '.join(others)} and {last}" if others else last
+    say(f"Bound '{session}' to {bound}. Follow it with: lagwatch watch {session}")
+
+
+def _by_name(flag: str, given: list[str] | None) -> dict[str, str]:
+    """Read NAME=TEXT. A name alone stands for both."""
+    found = {name: text or name for name, _, text in (each.partition("=") for each in given or ())}
+    if len(found) < len(given or ()):
+        raise Failure(f"{flag} has one name twice before the =; give each once")
+    return found
 
 
 def unbind(session: SessionArgument, url: UrlOption = None) -> None:
@@ -99,7 +121,7 @@ def reading(
     outcomes = {
         "accepted": "Stored.",
         "duplicates": "It was stored already.",
-        "late": "It came after its samples had been made.",
+        "late": "It came after its samples had been made, or its stamp can't be true.",
         "unbound": "No session is bound to that signal.",
     }
     say(next(text for outcome, text in outcomes.items() if reply[outcome]))

@@ -76,10 +76,15 @@ class AsyncClient:
         wait: float | None = None,
         between: Literal["interpolate", "hold"] = "interpolate",
         max_gap: float | None = None,
+        setpoint: str | None = None,
+        manual: str | None = None,
+        loads: Mapping[str, str] | None = None,
+        sent: Mapping[str, Literal["periodic", "on_change"]] | None = None,
     ) -> Binding:
         """See `Client.bind`."""
         fields = {"u": u, "y": y, "wait": wait, "between": between, "max_gap": max_gap}
-        return await self._run(signal_calls.bind(self._link, session, fields))
+        further = {"setpoint": setpoint, "manual": manual, "loads": dict(loads or {}), "sent": dict(sent or {})}
+        return await self._run(signal_calls.bind(self._link, session, fields | further))
 
     async def binding(self, session: str) -> Binding | None:
         """See `Client.binding`."""

@@ -91,10 +91,15 @@ class Client:
         wait: float | None = None,
         between: Literal["interpolate", "hold"] = "interpolate",
         max_gap: float | None = None,
+        setpoint: str | None = None,
+        manual: str | None = None,
+        loads: Mapping[str, str] | None = None,
+        sent: Mapping[str, Literal["periodic", "on_change"]] | None = None,
     ) -> Binding:
-        """Bind a session to two signals, whose readings then make its samples."""
+        """Bind a session to signals, whose readings then make its samples."""
         fields = {"u": u, "y": y, "wait": wait, "between": between, "max_gap": max_gap}
-        return self._run(signal_calls.bind(self._link, session, fields))
+        further = {"setpoint": setpoint, "manual": manual, "loads": dict(loads or {}), "sent": dict(sent or {})}
+        return self._run(signal_calls.bind(self._link, session, fields | further))
 
     def binding(self, session: str) -> Binding | None:
         """Return a session's binding, or None if it has none."""

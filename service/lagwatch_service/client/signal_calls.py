@@ -12,7 +12,10 @@ from .calls import path
 from .link import Link, Plan
 
 Reading = Mapping[str, Any] | tuple[str, Any, Any]
-"""`{"signal", "t", "value"}`, or those three in a tuple. `t` and `value` are numbers, or arrays of one length."""
+"""`{"signal", "t", "value"}`, or those three in a tuple. `t` and `value` are numbers, or arrays of one length. The
+mapping may also have `standing`."""
+
+_Row = tuple[float, str, float | None, bool]
 
 _BATCH_SIZE = 10_000
 
@@ -72,7 +75,8 @@ def send_readings(link: Link, readings: Iterable[Reading]) -> Plan[ReadingsReply
     return ReadingsReply(**total)
 
 
-def _rows(reading: Reading) -> Iterator[tuple[float, str, float | None]]:
+def _rows(reading: Reading) -> Iterator[_Row]:
+    is_standing = isinstance(reading, Mapping) and bool(reading.get("standing"))
     name, t, value = (reading["signal"], reading["t"], reading["value"]) if isinstance(reading, Mapping) else reading
     if type(t) is float and (value is None or type(value) is float):
         stamps, values = [t], [math.nan if value is None else value]
@@ -83,14 +87,15 @@ def _rows(reading: Reading) -> Iterator[tuple[float, str, float | None]]:
     for stamp, level in zip(stamps, values, strict=True):
         if not math.isfinite(stamp) or math.isinf(level):
             raise ValueError(f"{name!r} has a stamp or a value that is not finite; use None for a missing value")
-        yield stamp, name, level if level == level else None
+        yield stamp, name, level if level == level else None, is_standing
 
 
-def _body(rows: list[tuple[float, str, float | None]]) -> list[dict[str, Any]]:
-    series: dict[str, dict[str, Any]] = {}
-    for t, name, value in rows:
-        if (found := series.get(name)) is None:
-            found = series[name] = {"signal": name, "t": [], "value": []}
+def _body(rows: list[_Row]) -> list[dict[str, Any]]:
+    series: dict[tuple[str, bool], dict[str, Any]] = {}
+    for t, name, value, is_standing in rows:
+        if (found := series.get((name, is_standing))) is None:
+            found = series[name, is_standing] = {"signal": name, "t": [], "value": []}
+            found |= {"standing": True} if is_standing else {}
         found["t"].append(t)
         found["value"].append(value)
     return list(series.values())

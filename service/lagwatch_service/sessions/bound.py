@@ -2,119 +2,140 @@
 
 import struct
 from dataclasses import dataclass, field
+from typing import Any
 
 from pydantic_core import from_json, to_json
 
 from lagwatch import StatusWarning
 
-from ..phrases import duration
-from ..timing.join import Join, Rule
-from ..timing.leaps import Reading, Suspect
+from ..signals.following import Following
+from ..timing.backfill import Backfill
+from ..timing.join import Join
+from ..timing.leaps import Leap
+from ..timing.rule import Rule
 from ..timing.track import Track
+from ..timing.waiting import Unused
 from ..wire import Binding
+from .signal_warnings import signal_warnings
 
 PART = "signals"
 """The field of the head in which it is stored."""
-
-LATE_REQUESTS = 3
-"""Requests in a row whose readings were all late, after which the status says so."""
 
 _LENGTH = struct.Struct("<I")
 
 
 @dataclass(slots=True)
 class Bound:
-    """A binding at work. Lists of two hold u's part and then y's."""
+    """A binding at work. Its parts go by the names of their columns in a `Record`."""
 
     binding: Binding
     join: Join = field(default_factory=Join)
     offset: int | None = None
     """The session's slot for the grid's first; None until there is a sample."""
-    series: list[str | None] = field(default_factory=lambda: [None, None])
-    """The signals that are followed: the first to be heard that the binding's names stand for."""
-    rivals: list[str | None] = field(default_factory=lambda: [None, None])
-    """Another signal for which a name stands too."""
-    late_requests: list[int] = field(default_factory=lambda: [0, 0])
+    following: dict[str, Following] = field(default_factory=dict)
+    _rule: Rule | None = None
+
+    def __post_init__(self) -> None:
+        self.following = {column: self.following.get(column) or Following() for column in self.binding.signals}
 
     def copy(self) -> "Bound":
         """An independent twin."""
-        return Bound(self.binding, self.join.copy(), self.offset, self.series[:], self.rivals[:], self.late_requests[:])
-
-    def after_reset(self, replay: bool) -> "Bound":
-        """The same binding on a new grid. The readings that wait are kept only for a replay."""
-        if replay:
-            return Bound(self.binding, self.join.regridded(), series=self.series)
-        return Bound(self.binding, self.join.emptied())
+        following = {column: each.copy() for column, each in self.following.items()}
+        return Bound(self.binding, self.join.copy(), self.offset, following, self._rule)
 
     def rule(self, period: float | None) -> Rule:
         """How to join."""
         binding = self.binding
         assert period is not None
         assert binding.wait is not None
-        return Rule(period, binding.wait, binding.between, binding.max_gap, binding.u is not None)
+        if self._rule is None or self._rule.period != period:
+            self._rule = Rule(period, binding.wait, binding.between, binding.max_gap, (*binding.signals,), binding.sent)
+        return self._rule
 
-    def encode(self) -> bytes:
-        """Write a header's length, the header as JSON, and then each track's stamps and values as 64-bit floats."""
-        join, tracks = self.join, (self.join.u, self.join.y)
-        header = to_json(
-            (
-                (self.binding, self.offset, self.series, self.rivals, self.late_requests),
-                (join.origin, join.slots, join.closed, join.suspects, join.u_before),
-                [(len(track.t), track.first, track.pace, track.longest_pause) for track in tracks],
-            )
-        )
-        numbers = join.u.t + join.u.values + join.y.t + join.y.values
-        return _LENGTH.pack(len(header)) + header + struct.pack(f"<{len(numbers)}d", *numbers)
-
-    @classmethod
-    def decode(cls, data: bytes) -> "Bound":
-        """Read what `encode` wrote."""
-        end = _LENGTH.size + _LENGTH.unpack_from(data)[0]
-        (binding, *rest), (origin, slots, closed, suspects, u_before), shapes = from_json(data[_LENGTH.size : end])
-        numbers, tracks = list(struct.unpack_from(f"<{(len(data) - end) // 8}d", data, end)), []
-        for count, *details in shapes:
-            tracks.append(Track(numbers[:count], numbers[count : 2 * count], *details))
-            del numbers[: 2 * count]
-        held = tuple(Suspect(Reading(*reading), is_doubted) for reading, is_doubted in suspects)
-        join = Join(tracks[0], tracks[1], origin, slots, closed, held, u_before and tuple(u_before))
-        return cls(Binding.model_validate(binding), join, *rest)
+    def after_reset(self, period: float | None, replay: bool) -> "Bound":
+        """What is left for a new run, which has a new grid, and with no `replay` a new time line."""
+        if replay:
+            return Bound(self.binding, self.join.regridded(), None, self.following)
+        return Bound(self.binding, self.join.emptied(self.rule(period)))
 
     @property
     def nbytes(self) -> int:
         """About how much memory it holds."""
-        return 2000 + 64 * (len(self.join.u.t) + len(self.join.y.t))
+        tracks = (*self.join.tracks.values(), *self.join.belief.ahead.values())
+        return 1000 + sum(500 + 64 * len(track.t) for track in tracks)
 
     def warnings(self, session: str, period: float | None) -> list[StatusWarning]:
         """What the status should say of the signals."""
-        found, rule = [], self.rule(period)
-        for index, track in enumerate((self.join.u, self.join.y)):
-            role, wanted = "uy"[index], self.binding.names[index]
-            if wanted is None:
-                continue
-            if (quiet := self.join.silence(track, rule)) is not None:
-                found.append(_warning("signal_silent", self._silent(role, wanted, quiet if track.t else None)))
-            if rival := self.rivals[index]:
-                detail = (
-                    f"'{wanted}' stands for both '{self.series[index]}' and '{rival}'. Only the first is used as "
-                    f"{role}. Bind again, with the tags that tell them apart."
-                )
-                found.append(_warning("ambiguous_signal", detail))
-            if self.late_requests[index] >= LATE_REQUESTS:
-                detail = (
-                    f"The latest readings of '{wanted}' came after their samples had been made, which reach to t "
-                    f"{self.join.closed!r}. Check the clocks of both senders, or raise the binding's wait. If a stamp "
-                    f"was wrong, reset the session with POST /v1/sessions/{session}/reset."
-                )
-                found.append(_warning("samples_ignored", detail))
-        return found
+        return signal_warnings(session, self.binding, self.following, self.join, self.rule(period))
 
-    def _silent(self, role: str, name: str, seconds: float | None) -> str:
-        if seconds is None:
-            return f"'{name}' ({role}) has not been heard yet. GET /v1/signals lists the names that have."
-        is_held = role == "u" or self.binding.between == "hold"
-        outcome = "Its last value is held, which is right only if it is sent on change" if is_held else "It is missing"
-        return f"'{name}' ({role}) has been silent for {duration(seconds)}. {outcome}. Check its sender."
+    def encode(self) -> bytes:
+        """Write a header's length, the header as JSON, and then each track's stamps and values as 64-bit floats."""
+        join, numbers = self.join, list[float]()
+
+        def shapes(tracks: dict[str, Track]) -> dict[str, Any]:
+            for track in tracks.values():
+                numbers.extend(track.t)
+                numbers.extend(track.values)
+            return {
+                column: (len(track.t), track.first, track.longest_pause, track.valued_at, track.before)
+                for column, track in tracks.items()
+            }
+
+        header = to_json(
+            {
+                "binding": self.binding,
+                "following": {column: (each.series, each.rivals) for column, each in self.following.items()},
+                "grid": (self.offset, join.origin, join.slots, join.closed, join.frontier),
+                "doubts": (join.belief.set_back_at, join.belief.leap, join.backfill, join.unused),
+                "tracks": (shapes(join.tracks), shapes(join.belief.ahead)),
+            }
+        )
+        return _LENGTH.pack(len(header)) + header + struct.pack(f"<{len(numbers)}d", *numbers)
+
+    @classmethod
+    def decode(cls, data: bytes) -> "Bound":
+        """Read what `encode` wrote, in this release or an earlier one."""
+        end = _LENGTH.size + _LENGTH.unpack_from(data)[0]
+        header = from_json(data[_LENGTH.size : end])
+        numbers = list(struct.unpack_from(f"<{(len(data) - end) // 8}d", data, end))
+        if isinstance(header, list):
+            return cls._from_pair(header, numbers)
+        join = Join()
+        offset, join.origin, join.slots, join.closed, join.belief.frontier = header["grid"]
+        join.belief.set_back_at, leap, backfill, unused = header["doubts"]
+        join.belief.leap = leap and Leap(*leap)
+        join.backfill = backfill and Backfill(backfill[0], tuple(backfill[1]), *backfill[2:])
+        join.unused = {column: Unused(*each) for column, each in unused.items()}
+        for tracks, shapes in zip((join.tracks, join.belief.ahead), header["tracks"], strict=True):
+            for column, (count, first, longest_pause, valued_at, before) in shapes.items():
+                t, values = _take(numbers, count)
+                tracks[column] = Track(t, values, first, longest_pause, valued_at, before and tuple(before))
+        following = {
+            column: Following(series, {name: tuple(span) for name, span in rivals.items()})
+            for column, (series, rivals) in header["following"].items()
+        }
+        return cls(Binding.model_validate(header["binding"]), join, offset, following)
+
+    @classmethod
+    def _from_pair(cls, header: list[Any], numbers: list[float]) -> "Bound":
+        """Read the form of release 0.2.0, whose lists hold u's part and then y's."""
+        (binding, offset, series, *_), (origin, slots, closed, suspects, u_before), shapes = header
+        join = Join(origin=origin, slots=slots, closed=closed)
+        for column, (count, first, _, longest_pause) in zip("uy", shapes, strict=True):
+            t, values = _take(numbers, count)
+            join.tracks[column] = Track(t, values, first, longest_pause, t[-1] if t else -first)
+        if join.tracks["y"].t:
+            join.belief.frontier = max(track.last for track in join.tracks.values())
+        elif join.tracks["u"].t:
+            join.belief.ahead["u"] = join.tracks.pop("u")
+        join.tracks["u"].before = u_before and tuple(u_before)
+        for (t, is_y, value), _ in suspects:
+            join.belief.ahead.setdefault("uy"[is_y], Track()).add(t, value)
+        following = {column: Following(name) for column, name in zip("uy", series, strict=True)}
+        return cls(Binding.model_validate(binding), join, offset, following)
 
 
-def _warning(code: str, detail: str) -> StatusWarning:
-    return StatusWarning(code=code, blocking=False, detail=detail)
+def _take(numbers: list[float], count: int) -> tuple[list[float], list[float]]:
+    t, values = numbers[:count], numbers[count : 2 * count]
+    del numbers[: 2 * count]
+    return t, values

@@ -18,7 +18,7 @@ from ..batch import Batch, Floats, Ints
 from ..store.entries import Position
 from ..store.merging import append
 from ..store.repository import Checkpoint, Commit, Head, Loaded
-from ..timing.clock import Clock, Placement, Stamping, overlap, place
+from ..timing.clock import Clock, Overlap, Placement, Stamping, overlap, place
 from ..timing.jumps import Jump, clock_before
 from ..timing.phase import Phase
 from ..timing.rows import NO_ROWS, Rows, end_to_end
@@ -87,6 +87,11 @@ class Draft:
         stored = NO_ROWS if self._new.mode == "clear" else self._stored(AllRows())
         return end_to_end([rows for rows in (stored, *self._new.rows) if len(rows)])
 
+    def rows_around(self, stretch: Overlap) -> Rows:
+        """The retained rows in a stretch of the clock, and then those of this draft."""
+        stored = NO_ROWS if self._new.mode == "clear" else self._stored(RowsAround(stretch, self.config.sample_period))
+        return end_to_end([stored, *self._new.rows])
+
     def samples_set_aside(self) -> set_aside.SetAside:
         """The samples that were set aside after a wild number."""
         if (span := self.senders.set_aside) is None:
@@ -98,9 +103,7 @@ class Draft:
         """Find where a batch goes, and change nothing. It may be put `on` another clock, with that clock's rows."""
         (clock, stored), period = on or (self.clock, NO_ROWS), self.config.sample_period
         if on is None and (stretch := overlap(clock, batch, period)):
-            if self._new.mode != "clear":
-                stored = self._stored(RowsAround(stretch, period))
-            stored = end_to_end([stored, *self._new.rows])
+            stored = self.rows_around(stretch)
         if len(batch.y) + len(stored.slot) > _INLINE_ROWS:
             self.leave_loop()
         return place(clock, batch, period, stored, self._progress.floor.slots, table)
@@ -178,7 +181,7 @@ class Draft:
 
         self._begin_run(config)
         if self.bound and (new_period or not replay):
-            self.bound = self.bound.after_reset(replay)
+            self.bound = self.bound.after_reset(config.sample_period, replay)
         if placement is not None:
             self._new.mode, self._tail, self.clock = "clear", (), empty
             self._progress = Progress(events=self._progress.events, measured_at=now())

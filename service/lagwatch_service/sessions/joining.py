@@ -1,25 +1,33 @@
 """Bind a draft to signals, and take their readings into it."""
 
-from collections.abc import Mapping
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from lagwatch import Config
 from lagwatch.config import LONGEST_FILL
-from lagwatch.record import PAIR, Record
+from lagwatch.record import Record
 
 from ..batch import MAX_SEQ, Ints
+from ..phrases import listing, quote
 from ..problems import Kind, Problem
 from ..signals.names import matches
-from ..timing.clock import Clock
-from ..timing.join import NOTHING, Join, Joined, Rule, Series, Tally, TooManySamples
+from ..timing.clock import Clock, Overlap
+from ..timing.join import Join, Joined, TooManySamples
+from ..timing.leaps import is_steady
+from ..timing.rule import Rule
+from ..timing.track import Series, Track
+from ..timing.waiting import Tally
 from ..wire import Binding
-from .bound import LATE_REQUESTS, Bound
+from .bound import Bound
 from .draft import Draft
+from .signal_warnings import patience
 
 MOST_WAITING = 50_000
 """Readings that may wait in one session. All of them are written with each commit, at 16 bytes each."""
+MOST_BACKFILLED = 250_000
+"""The same during a backfill, which takes few commits."""
 MOST_SAMPLES = 1_000_000
 """Samples that one request may make in one session. Held values can make far more than there are readings."""
 
@@ -31,20 +39,37 @@ def bind(draft: Draft, binding: Binding) -> Binding:
     """Bind a session, and return the binding with its defaults filled in. Readings that wait are kept if they fit."""
     config, old = draft.config, draft.bound
     binding = binding.model_copy(update={"wait": _wait_for(binding, config, draft.session)})
-    if old and old.binding == binding:
+    if old and old.binding == binding and not any(each.rivals for each in old.following.values()):
         return binding
     stamping = draft.clock.stamping
     new = Bound(binding, Join(closed=stamping.last) if stamping else Join())
     if old:
-        for index, (wanted, followed) in enumerate(zip(binding.names, old.series, strict=True)):
-            if wanted and followed and matches(wanted, followed):
-                new.series[index] = followed
-        if new.series[1]:
-            new.join, new.offset = old.join.copy(), old.offset
-        new.join.u = old.join.u.copy() if new.series[0] else Join().u
-        new.join.u_before = old.join.u_before if old.binding.u == binding.u else None
+        _carry_over(old.copy(), new, old.rule(config.sample_period))
     draft.rebind(new)
     return binding
+
+
+def _carry_over(old: Bound, new: Bound, rule: Rule) -> None:
+    """Keep what is known of each role whose series still fits."""
+    kept = set()
+    for column, following in old.following.items():
+        wanted, track = new.binding.signals.get(column), old.join.tracks[column]
+        following.hand_over(track.last, patience(track, rule), is_steady(old.join.tracks, column, rule), is_asked=True)
+        if wanted and (
+            matches(wanted, following.series) if following.series else wanted == old.binding.signals[column]
+        ):
+            new.following[column].series = following.series
+            kept.add(column)
+    if "y" in kept and new.following["y"].series:
+        new.join, new.offset = old.join, old.offset
+        for known in (new.join.tracks, new.join.belief.ahead, new.join.unused):
+            for column in known.keys() - kept:
+                del known[column]
+    else:
+        for column in kept:
+            new.join.tracks[column] = old.join.tracks[column]
+            if column in old.join.belief.ahead:
+                new.join.belief.ahead[column] = old.join.belief.ahead[column]
 
 
 def check_bindable(config: Config, binding: Binding, session: str) -> float:
@@ -56,6 +81,9 @@ def check_bindable(config: Config, binding: Binding, session: str) -> float:
         raise Problem(
             Kind.INVALID_CONFIG, f"only a session with oscillations can do without u; name u, or set that {how}"
         )
+    if undeclared := [quote(name) for name in binding.loads if name not in config.loads]:
+        detail = f"the session's setting loads doesn't name {listing(undeclared)}; add that, and a method, {how}"
+        raise Problem(Kind.INVALID_CONFIG, detail)
     if binding.wait is not None and binding.wait > (longest := _longest_wait(config.sample_period)):
         raise Problem(
             Kind.INVALID_CONFIG,
@@ -76,6 +104,18 @@ def _wait_for(binding: Binding, config: Config, session: str) -> float:
     return min(max(_USUAL_WAIT, _LEAST_WAIT_PERIODS * period), _longest_wait(period))
 
 
+class Share(NamedTuple):
+    """A request's readings for one session, by the signal's name."""
+
+    signals: dict[str, Series]
+    standing: dict[str, Series]
+
+    @property
+    def size(self) -> int:
+        """How many there are."""
+        return sum([len(t) for part in self for t, _ in part.values()])
+
+
 class Heard(NamedTuple):
     """What a session made of a request's readings."""
 
@@ -86,59 +126,106 @@ class Heard(NamedTuple):
     """It was sent a signal that it is not bound to."""
 
 
-def take_readings(draft: Draft, signals: Mapping[str, Series]) -> Heard:
+def take_readings(draft: Draft, share: Share, now: float) -> Heard:
     """Take the readings of the signals that a session follows, or raise a Problem and leave the draft as it was."""
     if (old := draft.bound) is None:
         return Heard({}, 0, True)
     bound, rule = old.copy(), old.rule(draft.config.sample_period)
-    is_misdirected = _choose_series(bound, signals)
-    u, y = (signals.get(name, NOTHING) if name else NOTHING for name in bound.series)
-    span = max([*u[0], *y[0]], default=0) - bound.join.frontier
-    is_quick = len(u[0]) + len(y[0]) <= _INLINE_WORK and (span <= _INLINE_WORK * rule.period or not bound.join.y.t)
-    if not is_quick:
+    columns, is_misdirected = _choose_series(bound, share, rule)
+    repeated = set()
+    for name, column in columns.items():
+        series = share.signals.get(name)
+        if series and bound.join.too_old(column, series[0]) and _has_come_before(draft, column, series, rule):
+            repeated.add(column)
+    newest = max([max(t) for part in share for t, _ in part.values()])
+    span = newest - old.join.closed if old.join.slots else 0
+    if share.size > _INLINE_WORK or span > rule.wait + _INLINE_WORK * rule.period or old.join.belief.ahead:
         draft.leave_loop()
-    tallies, joined = _join(draft.session, bound, u, y, rule)
-    for index, tally in enumerate(tallies):
-        if tally.accepted or tally.late:
-            bound.late_requests[index] = 0 if tally.accepted else min(bound.late_requests[index] + 1, LATE_REQUESTS)
+    tallies, joined = _join(draft.session, bound, share, columns, repeated, rule, now)
     if joined.slot:
-        record = Record(PAIR, np.array(list(zip(joined.u, joined.y, strict=True))))
-        draft.take_stamped(_slots_of(bound, joined, draft.clock, rule.period), np.array(joined.t), record)
-    is_new = any(tally.accepted or tally.late for tally in tallies)
-    if is_new or joined.slot or (bound.series, bound.rivals) != (old.series, old.rivals):
+        draft.take_stamped(_slots_of(bound, joined, draft.clock, rule.period), np.array(joined.t), _record_of(joined))
+    if (
+        joined.slot
+        or any(tally.accepted or tally.late for tally in tallies.values())
+        or bound.following != old.following
+    ):
         draft.rebind(bound)
-    by_name = {name: tally for name, tally in zip(bound.series, tallies, strict=True) if name and name in signals}
-    return Heard(by_name, len(joined.slot), is_misdirected)
+    return Heard(tallies, len(joined.slot), is_misdirected)
 
 
-def _choose_series(bound: Bound, signals: Mapping[str, Series]) -> bool:
-    """Settle which signals are followed, and note any rival. Tell whether any fits neither of the binding's names."""
-    strangers = [name for name in signals if name not in bound.series]
-    wanted_at_all = set()
-    for index, wanted in enumerate(bound.binding.names if strangers else ()):
-        for name in sorted((name for name in strangers if wanted and matches(wanted, name)), key=len):
-            wanted_at_all.add(name)
-            if bound.series[index] is None and name not in bound.series:
-                bound.series[index] = name
-            elif bound.rivals[index] is None and name not in bound.series:
-                bound.rivals[index] = name
-    return len(wanted_at_all) < len(strangers)
+def _choose_series(bound: Bound, share: Share, rule: Rule) -> tuple[dict[str, str], bool]:
+    """Return the column of each series that is followed, and whether any series fits none of the binding's names."""
+    columns = {each.series: column for column, each in bound.following.items() if each.series}
+    sent = share.standing | share.signals
+    strangers = {name: (min(t), max(t)) for name, (t, _) in sent.items() if name not in columns}
+    wanted_at_all: set[str] = set()
+    for column, wanted in bound.binding.signals.items() if strangers else ():
+        following, track = bound.following[column], bound.join.tracks[column]
+        fitting = {name: span for name, span in strangers.items() if matches(wanted, name)}
+        wanted_at_all.update(fitting)
+        following.hear({name: span for name, span in fitting.items() if name not in columns})
+        if following.series:
+            columns[following.series] = column
+            last = max(track.last, bound.join.belief.ahead.get(column, track).last)
+            last = max([last, *sent.get(following.series, ((), ()))[0]])
+            following.hand_over(last, patience(track, rule), is_steady(bound.join.tracks, column, rule))
+            columns[following.series] = column
+    return {name: column for name, column in columns.items() if name in sent}, len(wanted_at_all) < len(strangers)
 
 
-def _join(session: str, bound: Bound, u: Series, y: Series, rule: Rule) -> tuple[tuple[Tally, Tally], Joined]:
-    tallies = bound.join.add(u, y, rule)
+def _has_come_before(draft: Draft, column: str, series: Series, rule: Rule) -> bool:
+    """Tell a retry from a clock that was set back: it agrees with the readings remembered, or with the samples."""
+    assert draft.bound is not None
+    known, again, manner = draft.bound.join.tracks[column], Track(), rule.manners[column]
+    for t, value in sorted(zip(*series, strict=True), key=lambda pair: pair[0]):
+        again.add(t, value)
+    remembered = dict(zip(known.t, known.values, strict=True))
+    pairs = [(remembered[t], value) for t, value in zip(again.t, again.values, strict=True) if t in remembered]
+    if not pairs:
+        rows = draft.rows_around(Overlap(True, again.t[0], again.last))
+        margin = rule.period / 2 if again.is_dense(rule.period) else -rule.period / 2
+        rows = rows[(rows.stamps >= again.t[0] + margin) & (rows.stamps <= again.last - margin)][:_INLINE_WORK]
+        stored = rows.record.column(column)
+        for moment, value in zip(rows.stamps.tolist(), () if stored is None else stored.tolist(), strict=False):
+            found, is_final = again.value(moment, rule.period, manner, again.last)
+            pairs += [(value, found)] * is_final
+    agree = [math.isclose(one, other) for one, other in pairs if one == one and other == other]
+    return bool(agree) and all(agree)
+
+
+def _join(
+    session: str, bound: Bound, share: Share, columns: dict[str, str], repeated: set[str], rule: Rule, now: float
+) -> tuple[dict[str, Tally], Joined]:
+    join, tallies, left = bound.join, {name: Tally() for name in columns}, dict(columns)
+    while left:  # a series that has ended and its successor may come in one request
+        turn = {column: name for name, column in reversed(left.items())}
+        readings = {column: share.signals[name] for column, name in turn.items() if name in share.signals}
+        tallies |= {turn[column]: tally for column, tally in join.add(readings, rule, now, repeated).items()}
+        left = {name: column for name, column in left.items() if turn[column] != name}
+    for name in columns.keys() & share.standing.keys():
+        for outcome in join.add_standing(columns[name], share.standing[name], rule, now):
+            tallies[name].count(outcome)
+    bound.offset = None if join.origin is None else bound.offset
     try:
-        joined = bound.join.emit(rule, MOST_SAMPLES)
+        joined = join.emit(rule, MOST_SAMPLES, now=now)
     except TooManySamples:
         detail = f"would make over {MOST_SAMPLES:,} samples in session '{session}'; send a shorter stretch at a time"
         raise Problem(Kind.TOO_LARGE, f"these readings {detail}, or check their stamps and its sample_period") from None
-    if bound.join.trim(rule) > MOST_WAITING:
+    if join.trim(rule) > (most := MOST_BACKFILLED if join.backfill else MOST_WAITING):
+        advice = "send the other signals up to here first" if join.backfill else "lower the binding's wait"
         raise Problem(
             Kind.TOO_MANY_WAITING,
-            f"over {MOST_WAITING:,} readings would wait for their partner in session '{session}'; send both signals "
-            "together, or lower the binding's wait",
+            f"over {most:,} readings would wait for their partners in session '{session}', so none of these was taken; "
+            f"send all signals together, or {advice}",
         )
     return tallies, joined
+
+
+def _record_of(joined: Joined) -> Record:
+    columns = joined.values if "u" in joined.values else {"u": [math.nan] * len(joined.slot)} | joined.values
+    if "manual" in columns:  # any other number is some maker's code for a mode
+        columns = columns | {"manual": [mode if mode in (0, 1) else math.nan for mode in columns["manual"]]}
+    return Record((*columns,), np.array([*columns.values()], np.float64).T.copy())
 
 
 def _slots_of(bound: Bound, joined: Joined, clock: Clock, period: float) -> Ints:

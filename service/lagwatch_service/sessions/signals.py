@@ -1,10 +1,10 @@
 """Deal a request's readings out to the sessions that are bound to them."""
 
 import asyncio
+import time
 from contextlib import suppress
 from datetime import UTC, datetime
 from functools import partial
-from operator import itemgetter
 
 from .. import metrics
 from ..problems import Kind, Problem
@@ -12,11 +12,11 @@ from ..signals.names import Matcher
 from ..signals.readings import Readings
 from ..store.directory import Directory, HeardSignals, names_in
 from ..store.link import Link
-from ..timing.join import Series, Tally
+from ..timing.waiting import Tally
 from ..wire import Binding, ReadingsReply, Signal, SignalPage
 from .draft import Draft
 from .driver import Driver
-from .joining import Heard, bind, take_readings
+from .joining import Heard, Share, bind, take_readings
 from .turn import Job
 
 _SETTLE_TRIES = 8
@@ -95,17 +95,18 @@ class Signals:
             Problem: if any session could not take its share. The others have, and sending all again doubles nothing.
         """
         await self._read_directory()
-        shares: dict[str, dict[str, Series]] = {}
-        for name, series in readings.signals.items():
-            for session in self._listeners_of(name):
-                shares.setdefault(session, {})[name] = series
-        jobs = []
-        for session, share in shares.items():
-            count = sum(map(len, map(itemgetter(0), share.values())))
-            jobs.append(Job(session, partial(take_readings, signals=share), count))
+        shares: dict[str, Share] = {}
+        for part, gathered in enumerate((readings.signals, readings.standing)):
+            for name, series in gathered.items():
+                for session in self._listeners_of(name):
+                    if session not in shares:
+                        shares[session] = Share({}, {})
+                    shares[session][part][name] = series
+        now = time.time()
+        jobs = [Job(each, partial(take_readings, share=share, now=now), share.size) for each, share in shares.items()]
         done = self._driver.run_all(jobs)
         with suppress(Problem):
-            await self._heard.note(readings.signals)
+            await self._heard.note(readings.standing | readings.signals)
         await done
         heard, failures, stale = [], dict[str, BaseException](), []
         for job in jobs:

@@ -24,15 +24,18 @@ def read_readings(data: bytes, readings: Readings) -> Readings:
     items = _parse(data)
     for number, item in enumerate(items, 1):
         try:
+            is_standing = item.pop("standing", False) if type(item) is dict else False
+            if type(is_standing) is not bool:
+                raise ValueError("standing is not true or false")
             if type(item) is not dict or item.keys() != _KEYS or type(item["signal"]) is not str:
                 raise ValueError(_what_is_wrong(item))
             t, value = item["t"], item["value"]
             if type(t) is float is type(value) and abs(t) <= LATEST_STAMP and abs(value) <= MAX_MAGNITUDE:
-                stamps, values = readings.make_room(item["signal"], 1)
+                stamps, values = readings.make_room(item["signal"], 1, is_standing)
                 stamps.append(t)
                 values.append(value)
             else:
-                _add_checked(readings, item["signal"], t, value)
+                _add_checked(readings, item["signal"], t, value, is_standing)
         except TooLarge:
             raise
         except ValueError as error:
@@ -71,18 +74,18 @@ def _what_is_wrong(item: Any) -> str:
     if type(item) is not dict:
         return f"it is not an object such as {_FORM}"
     if unknown := item.keys() - _KEYS:
-        return f"unknown key {min(unknown)[:40]!a}; a reading has only signal, t and value"
+        return f"unknown key {min(unknown)[:40]!a}; a reading has only signal, t, value and standing"
     if absent := _KEYS - item.keys():
         return f"{min(absent)} is absent; write it as in {_FORM}"
     return "signal is not text; put the name in quotation marks"
 
 
-def _add_checked(readings: Readings, name: str, t: Any, value: Any) -> None:
+def _add_checked(readings: Readings, name: str, t: Any, value: Any, is_standing: bool) -> None:
     t, value = (each if type(each) is list else [each] for each in (t, value))
     if len(t) != len(value):
         raise ValueError(f"there are {plural(len(t), 'stamp')} and {plural(len(value), 'value')}; give as many of each")
     if t:
-        stamps, values = readings.make_room(name, len(t))
+        stamps, values = readings.make_room(name, len(t), is_standing)
         stamps += map(_stamp, t)
         values += map(_value, value)
 

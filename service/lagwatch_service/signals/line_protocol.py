@@ -7,9 +7,9 @@ from typing import NamedTuple
 from line_protocol_parser import LineFormatError, parse_line
 
 from ..batch import TooLarge
-from ..readers.tables.words import switch_value
+from ..timing.dates import PER_SECOND, is_plausible, unit_of
 from .names import field_name, series_name
-from .readings import LATEST_STAMP, Readings, check_name, check_value
+from .readings import LATEST_STAMP, Readings, check_name, check_value, word_value
 
 _UNITS = {
     "n ns nanosecond": (1, 10**9),
@@ -25,9 +25,10 @@ PRECISIONS = {word: seconds for words, seconds in _UNITS.items() for word in wor
 _LONGEST_LINE = 1 << 16
 _MOST_NAMED = 10
 """Bad lines that are named one by one."""
-_MOST_TEXT_LINES = 64
-"""A text field may run over so many lines. Beyond that, its quotation mark was left open."""
-_OPEN_TEXT = re.compile(rb'(?:\\.|[^\\ ])++ (?:(?:\\.|[^\\=])++=(?:"(?:\\.|[^\\"])*+"|[^", ]++),)*+(?:\\.|[^\\=])++="')
+_FIELD = rb'(?:[^\\=\n]++|\\.)++=(?:"(?:[^\\"]++|\\[\s\S])*+"(?![^,\s])|[^",\s]++)'
+_FIELDS = re.compile(rb"\s*+(?:[^\\ \n]++|\\.)++ %b(?:,%b)*+" % (_FIELD, _FIELD))
+"""A series and its fields, as far as they are whole. Text runs to the next quotation mark, on any line, and counts
+only if the field ends there. So a mark that was left open swallows no line, and costs one look at the next mark."""
 
 
 class BadLines(NamedTuple):
@@ -37,8 +38,8 @@ class BadLines(NamedTuple):
     complaints: list[str]
 
 
-def read_lines(data: bytes, readings: Readings, precision: tuple[int, int] | None, now: float) -> BadLines:
-    """Add each numeric field to `readings`. With no `precision`, each stamp's size tells its unit.
+def read_lines(data: bytes, readings: Readings, precision: str | None, now: float) -> BadLines:
+    """Add each numeric field to `readings`. `precision` is one of PRECISIONS, "auto", or None if it wasn't given.
 
     Raises:
         TooLarge: beyond a limit.
@@ -48,7 +49,7 @@ def read_lines(data: bytes, readings: Readings, precision: tuple[int, int] | Non
         try:
             if isinstance(point, str):
                 raise ValueError(point)
-            _add(readings, point, now if point.time is None else _seconds(point.time, precision))
+            _add(readings, point, now if point.time is None else _seconds(point.time, precision, now))
         except TooLarge:
             raise
         except ValueError as error:
@@ -67,21 +68,19 @@ class _Point(NamedTuple):
 
 def _points(data: bytes) -> Iterator[tuple[int, _Point | str]]:
     """Yield each line's number, with its point or with what is wrong."""
-    lines, index = data.removeprefix(b"\xef\xbb\xbf").split(b"\n"), 0
-    while index < len(lines):
-        line, index = lines[index].strip(), index + 1
-        if not line or line.startswith(b"#"):
-            continue
-        number, point = index, _parse(line)
-        if isinstance(point, str) and _OPEN_TEXT.match(line[:_LONGEST_LINE]):
-            # Telegraf leaves line ends raw within text. But an open mark must not swallow the good lines after it.
-            for end in range(index, min(index + _MOST_TEXT_LINES, len(lines))):
-                if not isinstance(_parse(lines[end].strip()), str):
-                    break
-                if b'"' in lines[end] and not isinstance(whole := _parse(b"\n".join(lines[index - 1 : end + 1])), str):
-                    point, index = whole, end + 1
-                    break
-        yield number, point
+    data, start, number = data.removeprefix(b"\xef\xbb\xbf") + b"\n", 0, 1
+    while (end := data.find(b"\n", start)) >= 0:
+        line = data[start:end].strip()
+        if line and not line.startswith(b"#"):
+            point = _parse(line)
+            # Telegraf leaves line ends raw within text.
+            if isinstance(point, str) and b'"' in line and (whole := _FIELDS.match(data, start)) and whole.end() > end:
+                end = data.index(b"\n", whole.end())
+                yield number, _parse(data[start:end].strip())
+                number += data.count(b"\n", start, end)
+            else:
+                yield number, point
+        start, number = end + 1, number + 1
 
 
 def _parse(line: bytes) -> _Point | str:
@@ -98,10 +97,18 @@ def _parse(line: bytes) -> _Point | str:
     return f"{reason}; write a line such as 'pump,site=a flow=51.2 1767225600000000000'"
 
 
-def _seconds(stamp: int, precision: tuple[int, int] | None) -> float:
-    if precision is None:  # as InfluxDB 3 does: the coarsest unit that keeps the stamp before the year 2128
-        precision = next(((1, 1000**power) for power in range(3) if abs(stamp) < 5e9 * 1000**power), (1, 10**9))
-    if abs(seconds := stamp * precision[0] / precision[1]) > LATEST_STAMP:
+def _seconds(stamp: int, precision: str | None, now: float) -> float:
+    if precision == "auto":  # as InfluxDB 3 does: the coarsest unit that keeps the stamp before the year 2128
+        precision = next((unit for unit, count in PER_SECOND.items() if abs(stamp) < 5e9 * count), "ns")
+    length, parts = PRECISIONS[precision or "ns"]
+    seconds = stamp * length / parts
+    # Whole seconds of a first day are more likely counted from a run's start than a date in the wrong unit.
+    is_counted = seconds < 86_400 and seconds.is_integer()
+    if not is_plausible(seconds, now) and not is_counted and (unit := unit_of(stamp, now)):
+        if precision is None:
+            return stamp / PER_SECOND[unit]
+        raise ValueError(f"its stamp is a date only in another unit than '{precision}'; set ?precision={unit}")
+    if abs(seconds) > LATEST_STAMP:
         raise ValueError("its stamp lies after the year 5000; set ?precision= to the unit of the stamps")
     return seconds
 
@@ -109,7 +116,7 @@ def _seconds(stamp: int, precision: tuple[int, int] | None) -> float:
 def _add(readings: Readings, point: _Point, t: float) -> None:
     series, found = series_name(point.measurement, point.tags), []
     for field, sent in point.fields.items():
-        value = switch_value(sent) if isinstance(sent, str) else sent
+        value = word_value(sent) if isinstance(sent, str) else sent
         if value is not None:  # other text is no reading, and no fault either
             found.append((check_name(field_name(series, field)), check_value(value)))
     for name, value in found:

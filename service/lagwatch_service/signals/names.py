@@ -44,6 +44,11 @@ def matches(wanted: str, name: str) -> bool:
     return wanted == name or (_parts(wanted).stem == _parts(name).stem and _parts(wanted).tags <= _parts(name).tags)
 
 
+def differ_only_in_host(one: str, other: str) -> bool:
+    """Tell whether two series are the same but for the tag by which Telegraf names the machine that it runs on."""
+    return all(tag.startswith("host=") for tag in _parts(one).tags ^ _parts(other).tags)
+
+
 class Matcher(Generic[T]):
     """Finds, among many bindings' names, those that stand for a signal."""
 

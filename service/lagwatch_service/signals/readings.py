@@ -4,7 +4,9 @@ import math
 import re
 
 from ..batch import MAX_MAGNITUDE, ReadError, TooLarge
+from ..loop_modes import manual_of
 from ..phrases import plural, quote
+from ..readers.tables.words import switch_value
 from ..wire import LONGEST_NAME
 
 LATEST_STAMP = 1e11
@@ -38,15 +40,23 @@ def check_value(value: float | None) -> float:
     return float(value)
 
 
+def word_value(text: str) -> float | None:
+    """1 for a word such as "on" or "MAN", 0 for one such as "off" or "AUTO", and None for any other text."""
+    level = switch_value(text)
+    return manual_of(text) if level is None and len(text.strip()) > 2 else level  # "A" or "m" is more likely a unit
+
+
 class Readings:
     """Stamps and values by the signal's name."""
 
     def __init__(self, max_readings: float = math.inf, max_signals: float = math.inf) -> None:
         self.signals: dict[str, tuple[list[float], list[float]]] = {}
+        self.standing: dict[str, tuple[list[float], list[float]]] = {}
+        """Values that were set at some unknown time up to their stamps."""
         self.count = 0
         self._max_readings, self._max_signals = max_readings, max_signals
 
-    def make_room(self, name: str, count: int) -> tuple[list[float], list[float]]:
+    def make_room(self, name: str, count: int, is_standing: bool = False) -> tuple[list[float], list[float]]:
         """Return a signal's stamps and values, for the caller to add `count` to.
 
         Raises:
@@ -55,12 +65,13 @@ class Readings:
         """
         if self.count + count > self._max_readings:
             raise TooLarge(f"there are more than {plural(int(self._max_readings), 'reading')}; send smaller batches")
-        if (series := self.signals.get(name)) is None:
-            if len(self.signals) >= self._max_signals:
-                signals = plural(len(self.signals), "signal")
+        gathered = self.standing if is_standing else self.signals
+        if (series := gathered.get(name)) is None:
+            if len(gathered) >= self._max_signals:
+                signals = plural(len(gathered), "signal")
                 raise TooLarge(f"there are more than {signals}; send fewer at once, or raise --max-signals")
             try:
-                series = self.signals[check_name(name)] = [], []
+                series = gathered[check_name(name)] = [], []
             except ValueError as error:
                 raise ReadError(str(error)) from None
         self.count += count

@@ -4,12 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from lagwatch.record import LOAD
+from lagwatch.record import LOAD, PAIR
 
 from ..batch import Batch, Flags, Floats, ReadError
 from ..phrases import plural
 from .further import at_moments
-from .join import GAP_PERIODS, Between, Join, Rule, TooManySamples
+from .join import Join, TooManySamples
+from .rule import GAP_PERIODS, Between, Rule
 from .spacing import find_spacing, usual_step
 
 _MOST_SAMPLES = 5_000_000
@@ -63,7 +64,7 @@ def join_if_apart(batch: Batch, period: float | None) -> tuple[Batch, float] | N
         )
     period = period or _period_of(np.unique(t[has_y]), between)
     longest_gap = 0.0 if batch.between == "missing" else None if between == "hold" else _longest_gap(t[has_y], period)
-    rule = Rule(period, between=between, max_gap=longest_gap, has_u=batch.has_u)
+    rule = Rule(period, between=between, max_gap=longest_gap, columns=PAIR[not batch.has_u :], sent={"u": "on_change"})
     return _joined(batch, rule, (t[has_u], u[has_u]), (t[has_y], y[has_y]), notes), period
 
 
@@ -125,15 +126,18 @@ def _joined(batch: Batch, rule: Rule, u: tuple[Floats, Floats], y: tuple[Floats,
     if (y[0][-1] - y[0][0]) > 2.0**48 * rule.period or rule.period < 8 * np.spacing(np.abs(y[0]).max()):
         raise ReadError(f"the stamps fit no grid of {rule.period:.6g} s; correct them, or the period", option="t")
     join = Join()
-    tallies = join.add((u[0].tolist(), u[1].tolist()), (y[0].tolist(), y[1].tolist()), rule)
+    signals = {role: (t.tolist(), values.tolist()) for role, (t, values) in zip(PAIR, (u, y), strict=True)}
+    tallies = join.add({role: signals[role] for role in rule.columns}, rule)
     try:
-        joined = join.emit(rule, _MOST_SAMPLES, until=join.frontier if rule.between == "hold" else join.y.last)
+        joined = join.emit(
+            rule, _MOST_SAMPLES, until=join.frontier if rule.between == "hold" else join.tracks["y"].last
+        )
     except TooManySamples:
         raise ReadError(
             f"one sample every {rule.period:.6g} s would make over {_MOST_SAMPLES:,}; give a longer sample period"
         ) from None
-    for role, tally, stamps in zip("uy", tallies, (u[0], y[0]), strict=True):
-        if tally.late > 0.1 * len(stamps):
+    for role, tally in tallies.items():
+        if tally.late > 0.1 * len(signals[role][0]):
             raise ReadError(
                 f"{role} has several values under {plural(tally.late, 'stamp')}, so it may be more than one signal; "
                 "export each under a name of its own, with stamps that are fine enough",
@@ -146,7 +150,8 @@ def _joined(batch: Batch, rule: Rule, u: tuple[Floats, Floats], y: tuple[Floats,
     slots = np.array(joined.slot, np.int64)
     notes.append(f"Joined u and y into {plural(len(slots), 'sample')}, one every {rule.period:.6g} s.")
     seq = slots if len(slots) and slots[-1] >= len(slots) else None
-    paired = Batch(np.array(joined.u), np.array(joined.y), None, seq, (*batch.notes, *notes), between=rule.between)
+    inputs = np.array(joined.values["u"]) if batch.has_u else np.full(len(slots), np.nan)
+    paired = Batch(inputs, np.array(joined.values["y"]), None, seq, (*batch.notes, *notes), between=rule.between)
     return replace(paired, further=_further_at(batch, np.array(joined.t), rule.period))
 
 

@@ -57,6 +57,10 @@ class Signals:
             readings.append((name, t, value if abs(value) <= MAX_MAGNITUDE else None))
         return readings
 
+    def gaps(self, t: float) -> list[Reading]:
+        """Say that no signal is known from a moment on."""
+        return [(name, t, None) for _, name, _ in self._chosen]
+
 
 def _stands_for(wanted: str, name: str) -> bool:
     return wanted == name or name.startswith(wanted + "/") or fnmatchcase(name, wanted)

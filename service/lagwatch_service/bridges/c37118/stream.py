@@ -30,6 +30,7 @@ class Conversation:
         self._is_stale = True
         self._asked_at = float("-inf")
         self._status = 0
+        self._known_until: float | None = None
         self.frames = 0
 
     def command(self, code: int) -> bytes:
@@ -50,6 +51,12 @@ class Conversation:
             self._asked_at = time.monotonic()
             answer += self.command(frames.SEND_CONFIGURATION_2)
         return answer
+
+    def lose(self) -> None:
+        """Mark a gap after the last frame, so that nothing is held through an outage."""
+        if self._signals and self._known_until is not None and not self._request.listing:
+            self._sink.put(self._signals.gaps(self._known_until))
+        self._known_until = None
 
     def _configure(self, frame: Frame) -> bytes:
         try:
@@ -89,6 +96,7 @@ class Conversation:
                 )
                 if not self._is_stale:
                     self.frames += 1
+                    self._known_until = t + 0.5 / (self.configuration.frames_a_second or 1)
                     return self._sink.put(self._signals.readings(t, measured))
         if not may_hold or len(self._held) == _MOST_HELD:
             self._sink.drop(1, "a data frame fits no configuration")
@@ -111,7 +119,10 @@ def run(request: Request, sink: Sink) -> None:
         conversation = Conversation(request, sink, idcode, conversation)
         try:
             with socket.create_connection((request.host, port), _SILENT_SECONDS) as connection:
-                return _listen(request, connection, conversation, outages)
+                try:
+                    return _listen(request, connection, conversation, outages)
+                finally:
+                    conversation.lose()
         except OSError as error:
             outages.failed(error)
 
