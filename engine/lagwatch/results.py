@@ -81,7 +81,9 @@ class Alarm(Result):
     frequency_hz: float
     """As it was when the alarm was raised. Its `all_clear` carries the same."""
     amplitude: Annotated[float | None, LEFT_OUT_IF_NONE] = None
-    """The latest measured, in y's unit. Its `all_clear` carries the greatest."""
+    """The latest measured, in y's unit."""
+    greatest: Annotated[float | None, LEFT_OUT_IF_NONE] = None
+    """The greatest amplitude so far. Its `all_clear` carries this as its own."""
 
 
 class Ringdown(Result):

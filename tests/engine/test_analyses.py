@@ -118,7 +118,7 @@ def test_refused_samples_leave_no_trace(name):
 def test_hopeless_data_raise_no_event(name, kind, rng):
     noise = rng.uniform(-1, 1, (2, 900))
     steps = np.repeat(noise[0, :9], 100), noise[1]
-    hopeless = {"missing": noise * np.nan, "constant": noise * 0 + 7, "huge": noise * 1e30, "tiny": noise * 1e-30}
+    hopeless = {"missing": noise * np.nan, "constant": noise * 0 + 7, "huge": noise * 1e30, "tiny": noise * 1e-300}
     plant = Identifier(ANALYSES[name][0])
     assert plant.update(*(hopeless | {"unrelated": noise, "unrelated steps": steps})[kind]) == []
     assert results(plant) == results(Identifier.from_bytes(plant.to_bytes()))

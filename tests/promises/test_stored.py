@@ -24,7 +24,9 @@ def cases(part):
 def assert_same(found, expected, place="result"):
     """Allow keys that later releases add, another wording of a warning, and the last digits of another processor."""
     if isinstance(expected, dict):
-        for key in expected.keys() - {"detail"}:
+        # 0.2.0 said of a session with no u that it was for ever warming up.
+        is_corrected = expected.get("oscillations") and expected.get("rows") == 0
+        for key in expected.keys() - {"detail"} - ({"state", "samples_needed"} if is_corrected else set()):
             assert_same(found[key], expected[key], f"{place}.{key}")
     elif isinstance(expected, list):
         assert len(found) == len(expected), f"{place}: {found} is not {expected}"

@@ -7,13 +7,14 @@ import numpy as np
 
 from ..results import ForcedTone, Mode
 from ..runtime.fields import Floats
-from .bursts import is_steady, without_events
+from .envelope import amplitude_lately, is_driven
 from .plan import Plan
-from .resonances import Resonance, Whittle
+from .resonances import Peak, Whittle
 from .sines import periodogram
 from .tones import best_tone_near, remove_tones
+from .usual import without_events
 
-_FEWEST_SEGMENTS = 11
+FEWEST_SEGMENTS = 11
 """With less data than this, no mode could be told from the floor."""
 _TAPERED = 0.02
 """The share of the window that is faded at each end, so that a strong line outside the band doesn't leak in."""
@@ -23,6 +24,14 @@ _SURE_ERRORS = 2
 """Damping is poor once it is below the limit by this many of its errors."""
 _SHARE_TO_JUDGE = 0.25
 """Damping is judged only on at least this share of a window."""
+_NARROW = 0.02
+"""A peak with less damping than this, or than the limit, may be a tone."""
+_LINE, _FAINT = 0.005, 0.1
+"""A peak with less damping than the first, and under the second share of the band's power, is a tone too faint to show
+its envelope. Load would stir a mode so sharp to far more."""
+_LATELY, _OVER = 0.4, 0.1
+"""What had less than the first share of its amplitude in the last minute is no cause for a new alarm. With less than
+the second, a narrow peak is what a swing has left in the window, and no mode."""
 
 
 class Analysis(NamedTuple):
@@ -34,47 +43,58 @@ class Analysis(NamedTuple):
     """Tones that last to the window's end."""
     poorly_damped: list[Mode] | None
     """None if there is too little data to judge."""
+    ambient: float = 0.0
+    """The amplitude within the band, without the tones and the events."""
+    driven: float = 0.0
+    """The amplitude of the swings that no sine fits, over the window."""
     curves: tuple[Floats, Floats, Floats] | None = None
     """The frequencies, the measured density and the fitted one."""
 
+    def ambient_beside(self, mode: Mode) -> float:
+        """The same without one of the modes."""
+        return math.sqrt(max(self.ambient**2 - (mode.amplitude or 0) ** 2, 0))
 
-def analyse(plan: Plan, window: Floats, known_tones: list[float]) -> Analysis:
+
+def analyse(plan: Plan, window: Floats, known_tones: list[float], with_curves: bool = False) -> Analysis:
     """Analyse a window of thinned steps, in which NaN is missing."""
     present = np.flatnonzero(~np.isnan(window))
-    if len(present) < _FEWEST_SEGMENTS * plan.segment or not (scale := float(np.abs(window[present]).max())) > 1e-100:
+    if len(present) < FEWEST_SEGMENTS * plan.segment or not (scale := float(np.abs(window[present]).max())) > 1e-100:
         return Analysis(len(present) * plan.step, [], [], None)
     series = window[present[0] :] / scale
     toneless, tones = remove_tones(plan, series, known_tones)
     forced = [
-        ForcedTone(frequency_hz=hertz, amplitude=scale * tone.sine.amplitude / float(plan.gain(hertz)))
+        ForcedTone(frequency_hz=plan.into_band(hertz), amplitude=scale * tone.sine.amplitude / float(plan.gain(hertz)))
         for tone in tones
-        if tone.end > present[-1] - present[0] - plan.hop
-        and _is_in_band(plan, hertz := tone.sine.frequency / plan.step)
+        if tone.end > present[-1] - present[0] - plan.hop and plan.holds(hertz := tone.sine.frequency / plan.step)
     ]
+    forced = [tone for tone in forced if amplitude_lately(plan, window, tone.frequency_hz) > _LATELY * tone.amplitude]
     ambient = without_events(plan, toneless)
     frequency, power = _density(plan, ambient)
     count = int(np.count_nonzero(~np.isnan(ambient)))
     if not np.median(power) > 0:
         return Analysis(count * plan.step, [], forced, None)
     fit, modes, poor = Whittle(frequency, power), [], []
-    for resonance in _modes_among(plan, fit):
-        mode = _as_mode(resonance, math.sqrt(len(ambient) / count))
-        is_narrow = mode.damping_ratio < max(plan.min_damping, 0.02)
-        if is_narrow and is_steady(plan, series, mode.frequency_hz):  # a tone whose frequency wanders
-            forced.append(
-                ForcedTone(frequency_hz=mode.frequency_hz, amplitude=scale * _amplitude(frequency, power, mode))
-            )
+    a_bin = 2 * scale**2 / (len(ambient) * plan.step)  # from a sum of densities to an amplitude squared
+    whole = rest = a_bin * float(power[plan.holds(frequency)].sum())
+    for peak in _modes_among(plan, fit):
+        amplitude = math.sqrt(a_bin * peak.power)
+        mode = _as_mode(plan, peak, math.sqrt(len(ambient) / count), amplitude)
+        if peak.damping >= max(plan.min_damping, _NARROW):
+            modes.append(mode)
+            continue
+        lately = scale * amplitude_lately(plan, series, mode.frequency_hz) / max(amplitude, 1e-300)
+        is_faint_line = peak.damping < _LINE and amplitude**2 < _FAINT * whole
+        if is_faint_line or lately < _OVER or is_driven(plan, series, mode.frequency_hz):
+            rest -= amplitude**2
+            forced += [ForcedTone(frequency_hz=mode.frequency_hz, amplitude=amplitude)] * (lately > _LATELY)
             continue
         modes.append(mode)
-        if _is_poor(plan, mode) and _is_poor_without_a_tone(plan, ambient, mode):
+        if lately > _LATELY and is_poor(plan, mode) and _is_poor_without_a_tone(plan, ambient, mode):
             poor.append(mode)
-    curves = frequency, _density(plan, series)[1] * scale**2, fit.density * scale**2
+    curves = (frequency, _density(plan, series)[1] * scale**2, fit.density * scale**2) if with_curves else None
     can_judge = count >= _SHARE_TO_JUDGE * plan.window
-    return Analysis(count * plan.step, modes, _one_each(plan, forced), poor if can_judge else None, curves)
-
-
-def _is_in_band(plan: Plan, hertz: float) -> bool:
-    return 0.98 * plan.band[0] <= hertz <= 1.02 * plan.band[1]
+    sizes = math.sqrt(max(rest, 0)), math.sqrt(whole - rest)
+    return Analysis(count * plan.step, modes, one_each(plan, forced), poor if can_judge else None, *sizes, curves)
 
 
 def _density(plan: Plan, series: Floats) -> tuple[Floats, Floats]:
@@ -87,25 +107,27 @@ def _density(plan: Plan, series: Floats) -> tuple[Floats, Floats]:
     return hertz[wanted], power / plan.gain(hertz[wanted]) ** 2
 
 
-def _modes_among(plan: Plan, fit: Whittle) -> list[Resonance]:
+def _modes_among(plan: Plan, fit: Whittle) -> list[Peak]:
     return [
         each
         for each in fit.resonances()
-        if each.damping < _BROADEST and each.prominence > _LEAST_PROMINENCE and _is_in_band(plan, each.natural)
+        if each.damping < _BROADEST and each.prominence > _LEAST_PROMINENCE and plan.holds(each.natural)
     ]
 
 
-def _as_mode(resonance: Resonance, inflation: float) -> Mode:
+def _as_mode(plan: Plan, resonance: Peak, inflation: float, amplitude: float | None = None) -> Mode:
     """Gaps leave as many bins but less data, so the errors are inflated."""
     return Mode(
-        frequency_hz=resonance.natural * math.sqrt(1 - resonance.damping**2),
+        frequency_hz=plan.into_band(resonance.natural * math.sqrt(1 - resonance.damping**2)),
         damping_ratio=resonance.damping,
         frequency_std=resonance.natural_std * inflation,
         damping_std=resonance.damping_std * inflation,
+        amplitude=amplitude,
     )
 
 
-def _is_poor(plan: Plan, mode: Mode) -> bool:
+def is_poor(plan: Plan, mode: Mode) -> bool:
+    """Whether its damping is surely below the limit."""
     return mode.damping_ratio + _SURE_ERRORS * mode.damping_std < plan.min_damping
 
 
@@ -114,16 +136,11 @@ def _is_poor_without_a_tone(plan: Plan, series: Floats, mode: Mode) -> bool:
     centre, reach = mode.frequency_hz * plan.step, mode.frequency_hz * plan.step * plan.min_damping
     rest = best_tone_near(plan, series, centre, reach).taken_from(series)
     inflation = math.sqrt(len(rest) / np.count_nonzero(~np.isnan(rest)))
-    again = (_as_mode(each, inflation) for each in _modes_among(plan, Whittle(*_density(plan, rest))))
-    return any(plan.are_alike(mode.frequency_hz, each.frequency_hz) and _is_poor(plan, each) for each in again)
+    again = (_as_mode(plan, each, inflation) for each in _modes_among(plan, Whittle(*_density(plan, rest))))
+    return any(plan.are_alike(mode.frequency_hz, each.frequency_hz) and is_poor(plan, each) for each in again)
 
 
-def _amplitude(frequency: Floats, power: Floats, mode: Mode) -> float:
-    near = np.abs(frequency / mode.frequency_hz - 1) < 0.05
-    return math.sqrt(2 * float(power[near].sum()) * (frequency[1] - frequency[0]))
-
-
-def _one_each(plan: Plan, tones: list[ForcedTone]) -> list[ForcedTone]:
+def one_each(plan: Plan, tones: list[ForcedTone]) -> list[ForcedTone]:
     """A tone whose size changes is found more than once."""
     kept: list[ForcedTone] = []
     for tone in sorted(tones, key=lambda tone: -tone.amplitude):

@@ -1,16 +1,17 @@
-"""Catch an oscillation within half a minute of its start: three segments in a row, all far louder than is usual."""
+"""Catch an oscillation within half a minute of its start: three segments in a row, all far louder than is usual.
+
+A small one must keep to one frequency to be seen. A large one may swell, wander or be ragged.
+"""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from ..results import ForcedTone, Mode
-from ..runtime.fields import Floats
-from .plan import Plan
-from .sines import fit_sine, peak_near, periodogram, purity
+from .recent import PADDING, SEGMENTS, Recent
+from .sines import fit_sine, peak_near, purity
+from .usual import SETTLED, Usual, bins_in_band, powers_of
 
-_SEGMENTS, _PADDING = 3, 4
 _LOUD = 14
 """Times the usual power. A mode with 6% damping keeps that up for three segments less than once in 1,000 hours."""
 _LOUD_ON_A_MODE, _CALM, _EVEN = 60, 0.1, 0.5
@@ -18,95 +19,99 @@ _LOUD_ON_A_MODE, _CALM, _EVEN = 60, 0.1, 0.5
 must be far louder, or else rise from under the first share of its power, and keep the second share of its greatest."""
 _DOUBT = 12
 """With this many segments behind the usual power, it is so unsure that twice as much is asked."""
-SETTLED = 24
-"""Until so many segments lie behind it, the usual power is worked out anew after each hop."""
-_PURE = 200
-"""Until then, a sine that is this pure counts too. No usual power can be known for a burst in the very first minute."""
+_PURE, _CONCENTRATED = 200, 100
+"""No usual power can be known for a swing that is there from the start. So until that has settled, a sine counts if it
+is this pure, and a ragged swing if it has so many times the power of all the rest of the band."""
 _SUSTAINED = 0.5
 """The last segment keeps this share of the power before it. A ringdown at 0.15 Hz with 4% damping keeps less."""
-_OUTSTANDING, _MOST_LEFT_OUT = 25, 0.3
-"""A segment this many times as loud as is usual holds an event, unless more than this share of them do."""
+_FLANKS, _ABOVE_FLANKS = 5, 12
+"""In each segment a burst has risen further than its flanks have, out to so many lobes, by this factor."""
+_STIRRED, _A_PEAK = 3, 30
+"""Where the flanks have risen by the first factor, what was usual is a poor guide, and the burst must also stand above
+them by the second."""
+_DWARFING = 3
+"""Beside a swing this many times both itself and the ambient one, a sine is only its harmonic."""
+_LARGE = 5
+"""Times the ambient swing. A grid's only mode grows by less than 3 when its damping falls from 8% to 1%."""
 
 
-class Usual(NamedTuple):
-    """A segment's usual periodogram, and how many segments it rests on."""
+def find_burst(recent: Recent, usual: Usual, modes: Sequence[Mode], is_disturbed: bool) -> ForcedTone | None:
+    """The strongest oscillation in the band that fills the last three segments, if it is far louder than is usual.
 
-    power: Floats
-    segments: int
-
-
-def _powers(plan: Plan, series: Floats) -> tuple[Floats, np.ndarray]:
-    """The periodogram of each whole segment up to the series' end, and whether most of it is known."""
-    rows = series[len(series) % plan.segment :].reshape(-1, plan.segment)
-    return periodogram(rows, _PADDING * plan.segment), 5 * np.isnan(rows).sum(axis=1) <= plan.segment
-
-
-def _usual(powers: Floats) -> Usual:
-    if not len(powers):
-        return Usual(np.zeros(powers.shape[1]), 0)
-    return Usual(np.median(powers, axis=0) / np.log(2) + 1e-300, len(powers))
-
-
-def usual_power(plan: Plan, series: Floats) -> Usual:
-    """What was usual before the segments that are being judged."""
-    powers, is_known = _powers(plan, series[: -_SEGMENTS * plan.segment])
-    return _usual(powers[is_known])
-
-
-def _in_band(plan: Plan) -> np.ndarray:
-    hertz = np.fft.rfftfreq(_PADDING * plan.segment, plan.step)
-    return np.asarray((hertz >= plan.band[0] - hertz[1] / 2) & (hertz <= plan.band[1] + hertz[1] / 2))
-
-
-def find_burst(plan: Plan, series: Floats, usual: Usual, modes: Sequence[Mode]) -> ForcedTone | None:
-    """The strongest oscillation that fills the last three segments, if it is far louder than is usual."""
-    latest = series[-_SEGMENTS * plan.segment :]
-    powers, is_known = _powers(plan, latest)
-    if not is_known.all():
+    `is_disturbed` says that they began with a jolt, so that a swing which fades is a ringdown.
+    """
+    if not recent.is_known:
         return None
-    least, in_band, is_young = powers.min(axis=0), _in_band(plan), usual.segments < SETTLED
+    return _large_swing(recent, usual, is_disturbed) or _loud_sine(recent, usual, modes)
+
+
+def swing_over(recent: Recent, limit: float) -> ForcedTone | None:
+    """The whole swing in the band, at its strongest frequency, if it has stayed above a limit."""
+    if not (recent.is_known and recent.stays_above(limit) and (peak := recent.strongest())):
+        return None
+    if recent.is_led_from_outside():
+        return peak if peak.amplitude > limit else None
+    return ForcedTone(frequency_hz=peak.frequency_hz, amplitude=float(recent.amplitudes[1:].mean()))
+
+
+def _fades(powers: np.ndarray) -> bool:
+    return bool(powers[2] < _SUSTAINED * max(powers[1], _SUSTAINED * powers[0]))
+
+
+def _large_swing(recent: Recent, usual: Usual, is_disturbed: bool) -> ForcedTone | None:
+    if is_disturbed and _fades(recent.amplitudes**2):
+        return None
+    if usual.segments < SETTLED and (peak := recent.strongest()):
+        stands_alone = recent.concentration(peak) > _CONCENTRATED and not _fades(recent.amplitudes**2)
+        if stands_alone and recent.stays_above(peak.amplitude / 4):
+            return peak
+    if not (usual.segments and (swing := swing_over(recent, _LARGE * usual.amplitude))):
+        return None
+    return recent.at(swing.frequency_hz) if _rose_alone(recent, usual, swing.frequency_hz) else None
+
+
+def _rose_alone(recent: Recent, usual: Usual, centre: float) -> bool:
+    """When the frequencies around it got louder too, nothing is being forced."""
+    plan, (hertz, power), lobe = recent.plan, recent.spectrum, recent.plan.lobe(centre)
+    bins, lobes = np.fft.rfftfreq(PADDING * plan.segment, plan.step), np.abs(hertz - centre) / lobe
+    on_flanks = (lobes > 1) & (lobes < _FLANKS)
+    flanks = (power / np.interp(hertz, bins, usual.power))[on_flanks]
+    if not len(flanks):
+        return True
+    # The spectrum sums to amplitudes squared and a periodogram averages to a variance; a median is ln 2 of a mean.
+    flanks_rise = float(np.median(flanks)) * (len(power) - 1) / 2 / np.log(2)
+    rises = (recent.powers / usual.power)[:, np.abs(bins - centre) <= lobe]
+    if flanks_rise > _STIRRED and np.interp(centre, hertz, power) < _A_PEAK * np.median(power[on_flanks]):
+        return False
+    return bool(rises.max(axis=1).min() > _ABOVE_FLANKS * flanks_rise)
+
+
+def _loud_sine(recent: Recent, usual: Usual, modes: Sequence[Mode]) -> ForcedTone | None:
+    plan, latest, powers = recent.plan, recent.series, recent.powers
+    least, in_band, is_young = powers.min(axis=0), bins_in_band(plan), usual.segments < SETTLED
     needed = _LOUD * (1 + _DOUBT / usual.segments) * usual.power if usual.segments > 1 else np.full(len(least), np.inf)
     is_loud = (least > needed) & in_band
     if not (is_loud.any() or is_young):
         return None
     at = int(np.where(is_loud if is_loud.any() else in_band, least, -1).argmax())
-    is_peak = least[at] >= least[max(at - _PADDING, 0) : at + _PADDING + 1].max() * _SUSTAINED
-    if not is_peak or powers[2, at] < _SUSTAINED * max(powers[1, at], _SUSTAINED * powers[0, at]):
+    is_peak = least[at] >= least[max(at - PADDING, 0) : at + PADDING + 1].max() * _SUSTAINED
+    if not is_peak or _fades(powers[:, at]):
         return None
-    recent = latest[plan.segment :]  # the first segment may hold the burst's start
-    sine = fit_sine(recent, peak_near(recent, at / (_PADDING * plan.segment), 0.5 / plan.segment))
-    if is_loud[at]:  # when all frequencies get louder, nothing is being forced
-        rest = _powers(plan, recent - sine.values)[0].mean(axis=0)
-        is_loud[at] = least[at] > needed[at] * float(np.median(rest[in_band] / usual.power[in_band]))
-    hertz = sine.frequency / plan.step
+    later = latest[plan.segment :]  # the first segment may hold the burst's start
+    sine = fit_sine(later, peak_near(later, at / (PADDING * plan.segment), 0.5 / plan.segment))
+    if not plan.holds(hertz := sine.frequency / plan.step):
+        return None
+    is_loud[at] = is_loud[at] and _rose_alone(recent, usual, hertz)
     if is_loud[at] and any(plan.are_alike(mode.frequency_hz, hertz) for mode in modes):
-        before = _powers(plan, series[-(_SEGMENTS + 3) * plan.segment : -(_SEGMENTS + 1) * plan.segment])[0][:, at]
-        is_abrupt = (
-            max(before.max(), 2 * usual.power[at]) < _CALM * least[at] and least[at] > _EVEN * powers[:, at].max()
-        )
+        earlier = recent.window[-(SEGMENTS + 3) * plan.segment : -(SEGMENTS + 1) * plan.segment]
+        before = max(powers_of(plan, earlier)[0][:, at].max(), 2 * usual.power[at])
+        is_abrupt = before < _CALM * least[at] and least[at] > _EVEN * powers[:, at].max()
         is_loud[at] = is_abrupt or least[at] > _LOUD_ON_A_MODE * usual.power[at]
     if not (is_loud[at] or (is_young and purity(latest, fit_sine(latest, sine.frequency)) > _PURE)):
         return None
-    if not plan.fitted_band[0] < hertz < plan.fitted_band[1]:
+    amplitude = sine.amplitude / float(plan.gain(hertz))
+    if recent.near(hertz) is None or recent.sine_at(hertz) < amplitude / 2:  # it leaked from another frequency
         return None
-    return ForcedTone(frequency_hz=hertz, amplitude=sine.amplitude / float(plan.gain(hertz)))
-
-
-def without_events(plan: Plan, series: Floats) -> Floats:
-    """Blank the segments that hold a burst or a ringdown, and their neighbours. Their shape would pass for a mode."""
-    powers, is_known = _powers(plan, series)
-    if not is_known.any():
-        return series
-    in_band = _in_band(plan)
-    is_event = (powers[:, in_band] > _OUTSTANDING * _usual(powers[is_known]).power[in_band]).any(axis=1)
-    if not 0 < is_event.sum() <= _MOST_LEFT_OUT * is_known.sum():
-        return series
-    blanked = np.repeat(np.convolve(is_event, np.ones(3), "same") > 0, plan.segment)
-    return np.where(np.concatenate((np.full(len(series) % plan.segment, blanked[0]), blanked)), np.nan, series)
-
-
-def is_steady(plan: Plan, series: Floats, hertz: float) -> bool:
-    """Whether the power at a frequency hardly varies over the window. A mode's varies by as much as its mean."""
-    powers, is_known = _powers(plan, series)
-    power = powers[is_known, round(hertz * plan.step * _PADDING * plan.segment)]
-    return len(power) >= SETTLED and bool(power.std() < 0.3 * power.mean())
+    if (main := recent.strongest()) and main.amplitude > _DWARFING * max(amplitude, usual.amplitude):
+        return None
+    return ForcedTone(frequency_hz=plan.into_band(hertz), amplitude=amplitude)

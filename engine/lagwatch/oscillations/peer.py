@@ -50,6 +50,9 @@ class OscillationAnalysis:
 
     def describe(self, status: dict[str, Any]) -> None:
         status["warnings"] = (status["warnings"] if self.meter.has_input else []) + self.meter.warnings()
+        if not self.meter.has_input:  # no model of a plant is awaited, so the meter says how far the session is
+            needed = self.meter.samples_needed
+            status.update(state="warming_up" if needed else "estimating", samples_needed=needed)
         status["missing"] -= self.meter.before_input
         status["oscillations"] = self.meter.report()
 

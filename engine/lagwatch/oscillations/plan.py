@@ -13,12 +13,15 @@ _OVERSAMPLING = 2.5
 _FILTER_SPAN, _KAISER_BETA, _PASSED = 24, 7.0, 0.42
 """A filter of this many thinned samples, with this window, lets under -70 dB fold to below this share of the rate."""
 _LONGEST_HOP = 256
-_FITS_A_WINDOW = 20
+_FITS_A_WINDOW, _LEAST_PAUSE = 20, 30.0
+"""A fit costs much the same on any window, so fits are at least so many seconds apart, or half a shorter window."""
+_EDGE = 0.02
+"""A frequency within this share of the band's edge can't be told from one on it."""
 _MARGIN = 0.7
 """The fit reaches beyond the band by this factor, so that a mode at its edge shows both flanks."""
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True, slots=True, eq=False)
 class Plan:
     """Lengths count thinned samples, and frequencies are in hertz."""
 
@@ -36,6 +39,8 @@ class Plan:
     band: tuple[float, float]
     fitted_band: tuple[float, float]
     min_damping: float
+    min_amplitude: float | None
+    max_amplitude: float | None
     taps: Floats
 
     @property
@@ -46,6 +51,18 @@ class Plan:
     def gain(self, frequency: Floats | float) -> Floats:
         """By how much the front scales a sine. The filter is flat within the band, so only differencing counts."""
         return np.asarray(2 * np.sin(np.pi * np.asarray(frequency) * self.period))
+
+    def holds(self, hertz: Floats | float) -> np.ndarray:
+        """Whether frequencies lie in the band."""
+        return np.asarray((hertz >= (1 - _EDGE) * self.band[0]) & (hertz <= (1 + _EDGE) * self.band[1]))
+
+    def into_band(self, hertz: float) -> float:
+        """A frequency that the band holds, with no overhang."""
+        return min(max(hertz, self.band[0]), self.band[1])
+
+    def lobe(self, hertz: float) -> float:
+        """How far to each side a swing spreads in the spectrum of three segments, if it also wanders by a tenth."""
+        return max(2 / (3 * self.segment * self.step), 0.1 * hertz)
 
     def are_alike(self, one: float, other: float) -> bool:
         """Whether two frequencies are too close to deserve an alarm each."""
@@ -66,8 +83,9 @@ def plan_for(settings: OscillationSettings, period: float) -> Plan:
         places = np.arange(_FILTER_SPAN * thinning + 1) / thinning - _FILTER_SPAN / 2
         taps = np.sinc(places) * np.kaiser(len(places), _KAISER_BETA)
     top = min(high / _MARGIN, (_PASSED if thinning > 1 else 0.495) / step)
-    hops_a_fit = max(1, round(window / hop / _FITS_A_WINDOW))
+    hops_a_fit = max(1, round(max(window / _FITS_A_WINDOW, min(_LEAST_PAUSE / step, window / 2)) / hop))
     return Plan(
         *(period, thinning, hop, segment, window, hops_a_fit),
-        *((low, high), (low * _MARGIN, top), settings.min_damping, taps / taps.sum()),
+        *((low, high), (low * _MARGIN, top), settings.min_damping),
+        *(settings.min_amplitude, settings.max_amplitude, taps / taps.sum()),
     )

@@ -23,7 +23,7 @@ _PROMISE = 0.3
 """A start is tried only if its excess alone earns this share of BIC's penalty."""
 
 
-class Resonance(NamedTuple):
+class Peak(NamedTuple):
     """A peak of the spectrum, with errors."""
 
     natural: float
@@ -32,6 +32,8 @@ class Resonance(NamedTuple):
     damping_std: float
     prominence: float
     """Its height over that of everything else at its frequency."""
+    power: float
+    """Its share of the measured density, summed over the bins."""
 
 
 class Fitted(NamedTuple):
@@ -78,17 +80,19 @@ class Whittle:
         """The fitted density."""
         return self.best.density * self._scale
 
-    def resonances(self) -> list[Resonance]:
+    def resonances(self) -> list[Peak]:
         """Those that were found, by frequency."""
         parameters, found = self.best.parameters, []
         variances = np.diag(np.linalg.inv(self.best.information + 1e-6 * np.eye(len(parameters))))
+        density, terms = _density(parameters, self._frequency)
         for first in range(_FLOOR, len(parameters), _EACH):
             height, natural, damping = np.exp(parameters[first : first + 3]).tolist()
             rest = float(_density(parameters, np.array([natural]))[0][0]) - height
             errors = np.sqrt(np.abs(variances[first + 1 : first + 3])).tolist()
             natural *= self._unit
             prominence = height / max(rest, 1e-6 * height)
-            found.append(Resonance(natural, damping, natural * errors[0], damping * errors[1], prominence))
+            power = self._scale * float(self._power @ np.clip(terms[first] / density, 0, 1))
+            found.append(Peak(natural, damping, natural * errors[0], damping * errors[1], prominence, power))
         return sorted(found)
 
     def _search(self) -> Fitted:

@@ -20,16 +20,21 @@ class Sine(NamedTuple):
     """The height that it gives the series' periodogram."""
 
 
+def filled(series: Floats) -> Floats:
+    """The series with zeros for its missing samples."""
+    return np.where(np.isnan(series), 0.0, series)
+
+
 def periodogram(series: Floats, size: int | None = None) -> Floats:
     """The periodogram of each row, padded to `size`. For white noise its mean is the variance."""
-    spectrum = np.fft.rfft(np.nan_to_num(series), size)
+    spectrum = np.fft.rfft(filled(series), size)
     known = np.count_nonzero(~np.isnan(series), axis=-1, keepdims=True)
     return np.asarray((spectrum.real**2 + spectrum.imag**2) / np.maximum(known, 1))
 
 
 def turned(series: Floats, frequency: float) -> np.ndarray:
     """The series shifted in frequency, so that a sine at `frequency` becomes a constant."""
-    return np.asarray(np.nan_to_num(series) * np.exp(-2j * np.pi * frequency * np.arange(len(series))))
+    return np.asarray(filled(series) * np.exp(-2j * np.pi * frequency * np.arange(len(series))))
 
 
 def peak_near(series: Floats, frequency: float, reach: float) -> float:
@@ -41,7 +46,7 @@ def peak_near(series: Floats, frequency: float, reach: float) -> float:
 
 def fit_sine(series: Floats, frequency: float) -> Sine:
     """Fit a sine by least squares, from a frequency that lies within its peak."""
-    is_known, values = ~np.isnan(series), np.nan_to_num(series)
+    is_known, values = ~np.isnan(series), filled(series)
     times = (np.arange(len(series)) - len(series) / 2) * 2 * np.pi
     for step in range(_NEWTON_STEPS + 1):
         basis = np.stack((np.cos(frequency * times), np.sin(frequency * times))) * is_known

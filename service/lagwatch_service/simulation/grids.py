@@ -73,6 +73,25 @@ def ringdown(count: int, hertz: float, damping: float, amplitude: float, start: 
     return np.asarray(amplitude * np.sin(2 * np.pi * hertz * t) * np.exp(-2 * np.pi * hertz * damping * t))
 
 
+def swell(count: int, hertz: float, peak: float, start: float, seconds: float, rate: float = RATE) -> Floats:
+    """A sine that grows and dies away smoothly, over some seconds from a start."""
+    t = np.clip(np.arange(count) / rate - start, 0, seconds)
+    return np.asarray(peak * np.sin(np.pi * t / seconds) ** 2 * np.sin(2 * np.pi * hertz * t))
+
+
+def drift(rng: np.random.Generator, count: int, seconds: float, rate: float = RATE) -> Floats:
+    """Noise of unit size that forgets its past in about so many seconds."""
+    kept = np.exp(-1 / (seconds * rate))
+    draws = rng.standard_normal(count + 1)
+    return np.asarray(lfilter([np.sqrt(1 - kept**2)], [1, -kept], draws[1:], zi=[kept * draws[0]])[0])
+
+
+def ragged(rng: np.random.Generator, count: int, hertz: float, rate: float = RATE) -> Floats:
+    """A limit cycle of amplitude about 1, whose size wanders by 25% and whose frequency by 5%, within a few cycles."""
+    phase = 2 * np.pi * np.cumsum(hertz * (1 + 0.05 * drift(rng, count, 5 / hertz, rate))) / rate
+    return np.asarray((1 + 0.25 * drift(rng, count, 5 / hertz, rate)) * (np.sin(phase) + 0.15 * np.sin(3 * phase)))
+
+
 class TroubledGrid:
     """A grid with no probing signal, read as a sensor is. After ten minutes its trouble begins."""
 

@@ -57,14 +57,64 @@ def test_a_burst_raises_an_alarm_within_40_seconds(rng, start):
 
 def test_batching_restoring_and_skipping_change_nothing(rng):
     y = Grid(rng, HEALTHY).read(count := 500 * RATE) + tone(count, 1.3, 10 * SIZE, 200, 45)
+    y += ringdown(count, 0.6, 0.015, 30 * SIZE, 400)
     y[3000:3700] = np.nan
     whole, plant, events = Identifier(SETTINGS), Identifier(SETTINGS), []
     expected = whole.update(None, y)
     for part in np.split(y, np.sort([3000, 3700, *rng.integers(0, count, 40)])):
         events += plant.skip(len(part)) if np.isnan(part).all() else plant.update(None, part)
         plant = Identifier.from_bytes(plant.to_bytes())
-    assert len(expected) == 2
+    assert [event.kind for event in expected] == ["forced", "forced", "poor_damping"]
     assert (events, plant.status(), plant.spectrum()) == (expected, whole.status(), whole.spectrum())
+
+
+def test_tiny_values_are_no_signal(rng):
+    assert watched(rng.uniform(-1, 1, 200 * RATE) * 1e-300)[1] == []
+
+
+def test_a_session_with_no_u_is_warming_up_only_until_its_first_fit(rng):
+    plant, y = Identifier(SETTINGS), Grid(rng).read(130 * RATE)
+    plant.update(None, y[:1000])
+    needed = plant.status().samples_needed
+    assert (plant.status().state, needed) == ("warming_up", 120 * RATE - 1000)
+    plant.update(None, y[1000 : 1000 + needed - 1])
+    assert (plant.status().state, plant.status().samples_needed) == ("warming_up", 1)
+    plant.update(None, y[1000 + needed - 1 :])
+    assert (plant.status().state, plant.status().samples_needed) == ("estimating", 0)
+
+
+def test_slow_samples_cut_the_band_and_say_so():
+    (warning,) = Identifier({"sample_period": 1, "oscillations": {}}).status().warnings
+    assert (warning.code, warning.blocking, "0.48 Hz" in warning.detail) == ("band_cut", False, True)
+
+
+def test_a_short_window_is_fitted_no_more_than_twice_in_its_length(rng):
+    plant = Identifier({"sample_period": 1 / RATE, "oscillations": {"window": 12, "band": [1, 1.5]}})
+    plant.update(None, Grid(rng).read(60 * RATE))
+    assert 8 <= len(plant.spectrum().history) <= 10
+
+
+def test_a_modes_errors_and_amplitude_are_those_of_theory(rng):
+    """A damping ratio z at f Hz, seen for T s, is known at best to sqrt(z / (2 pi f T))."""
+    plant, _ = watched(Grid(rng).read(WINDOW))
+    for mode, (hertz, damping) in zip(plant.status().oscillations.modes, MODES, strict=True):
+        bound = np.sqrt(damping / (2 * np.pi * hertz * 1200))
+        assert 0.8 * bound < mode.damping_std < 2.5 * bound
+        assert 0.8 * bound < mode.frequency_std / hertz < 2.5 * bound
+        assert mode.amplitude == pytest.approx(np.sqrt(2) * SIZE, rel=0.15)
+
+
+@pytest.mark.parametrize(
+    ("limits", "words"),
+    [
+        ({"min_amplitude": 2, "max_amplitude": 1}, "swap"),
+        ({"max_amplitude": 0}, "above 0"),
+        ({"min_amplitude": -1}, "0"),
+    ],
+)
+def test_limits_that_make_no_sense_are_refused(limits, words):
+    with pytest.raises(ValueError, match=words):
+        Identifier(SETTINGS | {"oscillations": limits})
 
 
 @pytest.mark.parametrize("value", [0.0, 50.0, 1e30, np.nan])
