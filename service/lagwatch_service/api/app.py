@@ -20,6 +20,7 @@ from . import (
     session_routes,
     signal_routes,
     stream_routes,
+    swing_routes,
 )
 from .bodies import Backlog
 from .context import Worker
@@ -48,6 +49,7 @@ def create_app(settings: Settings, sessions: Sessions) -> ASGIApp:
         influx_routes,
         stream_routes,
         process_routes,
+        swing_routes,
         overview_routes,
         probe_routes,
     )

@@ -26,7 +26,11 @@ UrlOption = Annotated[
 
 _READING: dict[str, tuple[Any, str | None, str]] = {
     "u": (str, "COLUMN", "The input: a column's name or number from 1, or a tag."),
-    "y": (str, "COLUMN", "The output."),
+    "y": (
+        list[str],
+        "COLUMN",
+        "The output. With identify --oscillations, repeat it, or leave it out for every channel.",
+    ),
     "setpoint": (str, "COLUMN", "The loop's setpoint; none takes none. [default: a column that is plainly it]"),
     "manual": (str, "COLUMN[=VALUE]", "The loop's mode, as words such as AUTO and MAN, or with the value for manual."),
     "load": (list[str], "COLUMN", "A measured disturbance, or another input. Repeat it for up to 8."),
@@ -62,7 +66,7 @@ _JSON_TAKEN = {
     "probe": """JSON such as '{"low": 40, "high": 60}'""",
 }
 _SETTING_HELP = {
-    "oscillations": "Watch y for poorly damped modes and forced tones. JSON may set window, band and min_damping.",
+    "oscillations": "Watch y for oscillations. JSON may set window, band, min_damping, min_amplitude, max_amplitude.",
     "loads": "The name of a load that a session's samples may carry. Repeat it for more.",
     "probe": 'Guide a test within limits such as {"low": 40, "high": 60}, which may also set y_limits.',
     "max_length": "M: lags 0 to M - 1 are searched. [default: 128, or less for a short file]",
@@ -99,6 +103,8 @@ def _with_flags(command: Callable[..., None], options: dict[str, tuple[Any, str 
             {name: value for name in names if (value := values.pop(name)) is not None}
             for names in (options, Config.model_fields)
         )
+        if len(reading.get("y", ())) == 1:
+            reading["y"] = reading["y"][0]
         values |= {"reading": reading} if options else {}
         if "noise_variance" in settings:
             settings["noise_variance"] = _variance(settings["noise_variance"])

@@ -16,6 +16,7 @@ from .wording import answer
 if TYPE_CHECKING:
     from lagwatch import Config, Process, Tuning
 
+    from ..batch import Batch
     from ..files.answer import FileAnswer
     from ..files.trial import Report
 
@@ -55,7 +56,7 @@ def identify(
     from ..files.answer import TAPS_SETTINGS, answer_file
     from ..files.fitting import check_settings
     from ..files.process_fit import score_of
-    from .reading import explained, load, title
+    from .reading import contents, explained, load, title
 
     if "loads" in settings:
         raise Failure("--loads declares a session's loads; name a file's columns with --load")
@@ -67,12 +68,20 @@ def identify(
             raise Failure(f"{flag} takes a number above 0, not {value}")
     if report is not None:
         _check_report(report, [file, validate or file])
-    batch = load(file, reading, settings, spare="oscillations" not in settings)
+    data, more = contents(file), dict[str, Any]()
+    if "oscillations" in settings:
+        from .channels import survey_channels, survey_json, tell_survey
+
+        survey, has_plain_y = survey_channels(file, data, reading, settings)
+        if survey and not (has_plain_y and (as_json or len(survey.channels) == 1)):
+            return tell_survey(file, survey, as_json, report)
+        more = survey_json(survey) if survey else {}
+    batch = load(file, reading, settings, spare="oscillations" not in settings, data=data)
     other = None if validate is None else load(validate, reading, settings)
 
     with explained(file):
         found = answer_file(batch, settings, u_before, needs_taps=as_json, working=_working)
-    process, more, scored = found.plot.process, dict[str, Any](), None
+    process, scored = found.plot.process, None
     if validate is not None and other is not None:
         with explained(validate):
             fit = score_of(process, found.status.config, other) if process.gain else None
@@ -95,7 +104,7 @@ def identify(
     for note in found.notes:
         (tell if as_json else say)(f"Note: {note}")
     if report is not None:
-        _write_report(report, plain(title(file)), found)
+        _write_report(report, plain(title(file)), found, batch)
         tell(f"Wrote {report}")
 
 
@@ -144,13 +153,17 @@ def _check_report(report: Path, files: list[str]) -> None:
         raise Failure("--report would overwrite the data; give it another name, such as report.html")
 
 
-def _write_report(report: Path, name: str, found: "FileAnswer") -> None:
+def _write_report(report: Path, name: str, found: "FileAnswer", batch: "Batch") -> None:
     from ..dashboard.report import render_report
+    from ..readers import regularize
+    from ..signal_plot import plot_of_y
 
     result = _as_json(found)
     events = [event.model_dump(mode="json") for event in found.events]
     history = found.history.model_dump(mode="json")
     plot = found.plot.model_dump(mode="json")
     spectrum = found.spectrum.model_dump(mode="json") if found.spectrum else None
-    page = render_report(name, result["status"], result["model"], history, events, found.notes, plot, spectrum)
+    config, start = found.status.config, None if batch.t is None else float(batch.t.min())
+    signal = plot_of_y(config, regularize(batch, config.sample_period)[0], start).model_dump() if spectrum else None
+    page = render_report(name, result["status"], result["model"], history, events, found.notes, plot, spectrum, signal)
     report.write_text(page, encoding="utf-8")

@@ -19,19 +19,34 @@ def title(file: str) -> str:
     return "stdin" if file == "-" else Path(file).name
 
 
-def load(file: str, reading: Mapping[str, Any], settings: Mapping[str, Any], *, spare: bool = False) -> Batch:
-    """Read a file, or stdin for "-". With `spare`, also read the columns that have no role."""
+def load(
+    file: str,
+    reading: Mapping[str, Any],
+    settings: Mapping[str, Any],
+    *,
+    spare: bool = False,
+    data: bytes | None = None,
+) -> Batch:
+    """Read a file, or stdin for "-". With `spare`, also read the columns that have no role.
+
+    `data` are its bytes, if they have been read already.
+    """
+    if isinstance(reading.get("y"), list):
+        raise Failure("--y is given several times, which only identify --oscillations takes; give one")
     with explained(file):
         options = ReadOptions(**reading, needs_u=False, y_alone="oscillations" in settings)
-        data = sys.stdin.buffer.read() if file == "-" else _contents(Path(file))
+        data = contents(file) if data is None else data
         batch = read_file(data, replace(options, keeps_spare=spare and len(data) <= MOST_BYTES_FOR_SPARE))
     if not len(batch):
         raise Failure(f"{title(file)} holds no samples")
     return batch
 
 
-def _contents(path: Path) -> bytes:
-    """A file's bytes. Either half of a COMTRADE record brings the other along."""
+def contents(file: str) -> bytes:
+    """A file's bytes, or stdin's. Either half of a COMTRADE record brings the other along."""
+    if file == "-":
+        return sys.stdin.buffer.read()
+    path = Path(file)
     data = path.read_bytes()
     other = {".cfg": ".dat", ".dat": ".cfg"}.get(path.suffix.lower())
     for sibling in (path.with_suffix(other), path.with_suffix(other.upper())) if other else ():

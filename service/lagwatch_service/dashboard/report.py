@@ -21,14 +21,20 @@ def render_report(
     notes: Sequence[str],
     plot: dict[str, Any] | None = None,
     spectrum: dict[str, Any] | None = None,
+    signal: dict[str, Any] | None = None,
 ) -> str:
     """The page, which makes no request. Its arguments have the shapes of the service's JSON."""
-    plotly, script, style = plotly_script(), _bundle("report.js", set()), _read("results.css")
+    data = {"status": status, "model": model, "history": history, "events": events, "notes": list(notes), "plot": plot}
+    return render_page(title, "report.js", data | {"spectrum": spectrum, "signal": signal})
+
+
+def render_page(title: str, entry: str, data: dict[str, Any]) -> str:
+    """A page on which the script `entry` draws some data."""
+    plotly, script, style = plotly_script(), _bundle(entry, set()), _read("results.css")
     policy = (
         f"default-src 'none'; script-src {hash_source(plotly)} {hash_source(script)}; "
         f"style-src {hash_source(style)} {PLOTLY_STYLE_SOURCE}; img-src data:; base-uri 'none'; form-action 'none'"
     )
-    data = {"status": status, "model": model, "history": history, "events": events, "notes": list(notes), "plot": plot}
     return fill_page(
         "report.html",
         # A file name that isn't valid Unicode arrives with lone surrogates, which can't be written out.
@@ -38,7 +44,7 @@ def render_report(
         style=style,
         guards=map_style_guards(plotly),
         # With no "<" in it, no text can end the script element or open a comment.
-        data=json.dumps(data | {"spectrum": spectrum}, allow_nan=False, separators=(",", ":")).replace("<", r"\u003c"),
+        data=json.dumps(data, allow_nan=False, separators=(",", ":")).replace("<", r"\u003c"),
         plotly=plotly,
         script=script,
     )

@@ -10,7 +10,9 @@ from .json.table import json_table
 from .options import ReadOptions
 from .recorders.matlab import matlab_table
 from .recorders.sections import is_comtrade
-from .tables.table import DEFAULTS, read_rows, read_table
+from .tables.cells import Source
+from .tables.layout import Layout, find_layout
+from .tables.table import DEFAULTS, open_source, read_rows
 
 # An object, or an array of objects, arrays or values; not a preamble such as [Header] or [2026-01-01 10:00].
 _JSON_START = re.compile(
@@ -31,16 +33,26 @@ def read_file(data: bytes, options: ReadOptions = DEFAULTS) -> Batch:
     """
     if data.startswith(GZIP_MAGIC):
         data = gunzip(data, options.max_bytes)
+    columns = options.u, options.y, options.t, options.seq, options.setpoint, options.manual, options.run, options.load
+    if _is_json(data) and not (any(columns) or options.encoding or options.between or options.missing):
+        with suppress(OtherKeys):
+            return read_json(data, options.max_rows, needs_u=options.needs_u)
+    return read_rows(*open_table(data, options), options)
+
+
+def open_table(data: bytes, options: ReadOptions) -> tuple[Source, Layout]:
+    """The rows of a file of any kind that isn't packed, and the top of its table."""
     if data.startswith(b"MATLAB ") and data[126:128] in (b"IM", b"MI"):
-        return read_rows(*matlab_table(data, options), options)
+        return matlab_table(data, options)
     if is_comtrade(data):
         from .recorders.comtrade_record import comtrade_table  # its library loads pandas, where that is installed
 
-        return read_rows(*comtrade_table(data, options), options)
-    if not _JSON_START.match(data[:65536].translate(None, _ENCODING_BYTES)):
-        return read_table(data, options)
-    columns = options.u, options.y, options.t, options.seq, options.setpoint, options.manual, options.run, options.load
-    if not (any(columns) or options.encoding or options.between or options.missing):
-        with suppress(OtherKeys):
-            return read_json(data, options.max_rows, needs_u=options.needs_u)
-    return read_rows(*json_table(data, options), options)
+        return comtrade_table(data, options)
+    if _is_json(data):
+        return json_table(data, options)
+    source = open_source(data, options)
+    return source, find_layout(source, options)
+
+
+def _is_json(data: bytes) -> bool:
+    return bool(_JSON_START.match(data[:65536].translate(None, _ENCODING_BYTES)))

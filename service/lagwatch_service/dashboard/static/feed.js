@@ -21,6 +21,7 @@ const nothingKnown = () => ({
   plot: null,
   stretch: null,
   spectrum: null,
+  signal: null,
   events: [],
 });
 
@@ -131,7 +132,8 @@ export class Feed {
     if (status.run !== before?.run || status.samples < before.samples || !status.estimate) this.#dropModel();
     this.data.status = status;
     this.#modelIsStale ||= status.rows !== before?.rows || status.state !== before.state;
-    if (status.samples < before?.samples) Object.assign(this.data, { plot: null, stretch: null, spectrum: null });
+    if (status.samples < before?.samples)
+      Object.assign(this.data, { plot: null, stretch: null, spectrum: null, signal: null });
     this.#plotIsStale ||= status.run !== before?.run || (status.samples !== before.samples && !this.data.stretch);
     this.#plotIsStale ||= JSON.stringify(status.oscillations) !== JSON.stringify(before?.oscillations);
     this.#changed();
@@ -154,7 +156,10 @@ export class Feed {
     const { stretch } = data;
     this.#plotIsStale = false;
     try {
-      if (data.status.oscillations) data.spectrum = await requestJson("GET", `/${this.id}/spectrum`);
+      if (data.status.oscillations) {
+        data.spectrum = await requestJson("GET", `/${this.id}/spectrum`);
+        data.signal = await requestJson("GET", `/${this.id}/spectrum/signal`);
+      }
       const plot = isAlone(data.status)
         ? null
         : await requestJson("GET", `/${this.id}/process/plot`, { query: stretch ?? {} });

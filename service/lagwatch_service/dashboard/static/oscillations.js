@@ -1,14 +1,22 @@
-// What y shows by itself: the alarms, the spectrum with its fit, and each mode's damping over time.
+// What y shows by itself: the alarms, the signal, the spectrum with its fit, and each mode's damping over time.
 
 import { Charts } from "./charts.js";
 import { el, rebuild } from "./dom.js";
 import { axisTitled, curve, rule } from "./figures.js";
-import { capitalised, duration, plural, significant, timeUnit, withError } from "./format.js";
-import { describeAlarm } from "./wording.js";
+import { capitalised, duration, plural, significant, withError } from "./format.js";
+import { signalFigure, timeAxis } from "./swings.js";
+import { describeAlarm, isSilent } from "./wording.js";
 
 const SAME_MODE = 0.08; // a mode's frequency wanders by less than this share between fits
 const MOST_TRACKS = 6;
 const OSCILLATION_CHARTS = [
+  {
+    name: "signal",
+    title: "The signal, and its alarms",
+    shown: ({ signal }) => signal?.sample.length > 0,
+    figure: ({ status: { config, oscillations }, signal, events }, colors) =>
+      signalFigure({ signal, period: config.sample_period, events, oscillations }, colors),
+  },
   {
     name: "spectrum",
     title: "Spectrum, and its fit",
@@ -26,28 +34,45 @@ const OSCILLATION_CHARTS = [
 export class OscillationView {
   #answer = el("section", { className: "answer oscillations", "aria-live": "polite" });
   #charts = new Charts(OSCILLATION_CHARTS);
-  #drawn = null;
+  #drawn = {};
   node = el("div", { className: "stack" }, this.#answer, this.#charts.node);
 
-  show({ status, spectrum }) {
+  show({ status, spectrum, signal, events }) {
     this.node.hidden = !status.oscillations;
     if (this.node.hidden) return;
-    rebuild(this.#answer, status.oscillations, () => oscillationParts(status.oscillations));
+    const [found, silent] = [status.oscillations, isSilent(status)];
+    rebuild(this.#answer, [found, silent], () => oscillationParts(found, silent, status.config.sample_period));
     this.#charts.node.hidden = !spectrum;
-    if (spectrum && spectrum !== this.#drawn) this.#charts.draw({ status, spectrum });
-    this.#drawn = spectrum;
+    if (spectrum && (spectrum !== this.#drawn.spectrum || signal !== this.#drawn.signal))
+      this.#charts.draw({ status, spectrum, signal: signal && onTheClock(signal, status), events });
+    this.#drawn = { spectrum, signal };
   }
 }
 
-function oscillationParts({ seconds, modes, forced, alarms }) {
-  const shown = `The last ${duration(Math.round(seconds))} of data show ${plural(modes.length, "mode")}`;
-  const calm = `${seconds ? shown : "There is too little recent data to find modes"}, and there is no alarm.`;
+/** Live samples with no dates of their own are placed by when the latest one came. */
+function onTheClock(signal, { measured_at: latest, from_file: isFile, samples, config }) {
+  if (signal.start !== null || !latest || isFile) return signal;
+  return { ...signal, start: Date.parse(latest) / 1000 - (samples - 1) * config.sample_period };
+}
+
+function modeText(mode) {
+  const size = mode.amplitude ? ` and an amplitude of ${significant(mode.amplitude, 2)}` : "";
+  const damping = withError(100 * mode.damping_ratio, 100 * mode.damping_std);
+  return `${withError(mode.frequency_hz, mode.frequency_std)} Hz, with ${damping}% damping${size}`;
+}
+
+function oscillationParts({ seconds, modes, forced, alarms, ringdowns = [] }, silent, period) {
+  const isOfARingdown = JSON.stringify(modes) === JSON.stringify(ringdowns.at(-1)?.modes);
+  const source = isOfARingdown ? "A ringdown shows" : `The last ${duration(Math.round(seconds))} of data show`;
+  const shown = `${source} ${plural(modes.length, "mode")}`;
+  const calm = silent
+    ? "The signal is silent, so nothing is being watched."
+    : `${seconds || isOfARingdown ? shown : "There is too little recent data to find modes"}, and there is no alarm.`;
   const sentence = alarms.length ? `${capitalised(alarms.map(describeAlarm).join(", and "))}.` : calm;
   const lines = [
-    ...modes.map(
-      (mode) =>
-        `Mode at ${withError(mode.frequency_hz, mode.frequency_std)} Hz, ` +
-        `with ${withError(100 * mode.damping_ratio, 100 * mode.damping_std)}% damping.`,
+    ...(isOfARingdown ? [] : modes).map((mode) => `Mode at ${modeText(mode)}.`),
+    ...ringdowns.map(
+      (each) => `Ringdown ${duration(Math.round(each.sample * period))} in: ${each.modes.map(modeText).join("; ")}.`,
     ),
     ...forced.map(
       (tone) => `Tone at ${significant(tone.frequency_hz)} Hz, of amplitude ${significant(tone.amplitude, 2)}.`,
@@ -92,9 +117,9 @@ function modeTracks(history) {
     .toSorted((a, b) => a.hertz - b.hertz);
 }
 
-function dampingFigure({ status: { config }, spectrum: { history } }, colors) {
-  const unit = timeUnit(history.at(-1).sample * config.sample_period);
-  const times = history.map(({ sample }) => (sample * config.sample_period) / unit.length);
+function dampingFigure({ status: { config }, spectrum: { history }, signal }, colors) {
+  const { place, axis } = timeAxis(signal?.start ?? null, config.sample_period, history.at(-1).sample);
+  const times = history.map(({ sample }) => place(sample));
   const shades = [colors.accent, colors.second, colors.good, colors.text, colors.warn, colors.muted];
   const limit = 100 * config.oscillations.min_damping;
   const traces = modeTracks(history).map(({ hertz, damping }, index) =>
@@ -111,7 +136,7 @@ function dampingFigure({ status: { config }, spectrum: { history } }, colors) {
     traces,
     layout: {
       showlegend: true,
-      xaxis: axisTitled(`Time since the first sample (${unit.name})`),
+      xaxis: axis,
       yaxis: axisTitled("Damping (%)", { rangemode: "tozero" }),
       shapes: [rule("y", limit, colors.bad, "limit", { textposition: "start", yanchor: "top" })],
     },

@@ -67,9 +67,9 @@ export class Results {
     );
   }
 
-  show({ status, model: fitted, history, events, plot, stretch, spectrum }) {
+  show({ status, model: fitted, history, events, plot, stretch, spectrum, signal }) {
     const model = showsResponse(status) ? fitted : null;
-    this.#oscillations.show({ status, spectrum });
+    this.#oscillations.show({ status, spectrum, signal, events });
     this.#process.show({ status, model, plot: isAlone(status) ? null : plot, stretch, events });
     this.#headlines.hidden = isAlone(status);
     this.#tapsHeading.hidden = this.#process.node.hidden;

@@ -6,8 +6,23 @@ import { targetDb, windowText } from "./format.js";
 /** Whether a session watches y with no u, so that the taps have nothing to say. */
 export const isAlone = ({ oscillations, rows, estimate }) => Boolean(oscillations) && rows === 0 && !estimate;
 
-export function describeAlarm({ kind, frequency_hz: hertz }) {
-  return `${kind === "forced" ? "a forced oscillation" : "a poorly damped mode"} at ${significant(hertz)} Hz`;
+const [SILENT_SECONDS, SILENT_PERIODS] = [300, 10]; // as in the list of sessions
+const ALARM_KINDS = {
+  forced: "a forced oscillation",
+  poor_damping: "a poorly damped mode",
+  large_swing: "a large swing",
+};
+
+export function describeAlarm({ kind, frequency_hz: hertz, amplitude }) {
+  const size = amplitude ? `, of amplitude ${significant(amplitude, 2)}` : "";
+  return `${ALARM_KINDS[kind]} at ${significant(hertz)} Hz${size}`;
+}
+
+/** Whether y has stopped coming, so that the lack of an alarm says nothing. */
+export function isSilent({ warnings, measured_at: latest, from_file: isFile, config }) {
+  const patience = 1000 * Math.max(SILENT_SECONDS, SILENT_PERIODS * config.sample_period);
+  const isOverdue = Boolean(latest) && !isFile && Date.now() - Date.parse(latest) > patience;
+  return isOverdue || warnings.some(({ code }) => code === "signal_silent" || code === "samples_ignored");
 }
 
 /** The state as a label, a tone and a sentence. `finished` is for a recording, where no more samples will come. */
@@ -16,8 +31,8 @@ export function describeState(status, finished = false) {
   const blocked = status.warnings.some((warning) => warning.blocking);
   const watched = `${capitalised(plural(status.samples, "sample"))} of y ${finished ? "were" : "have been"} watched for oscillations.`;
   if (status.oscillations?.alarms.length) return { label: "Alarm", tone: "bad", meaning: watched };
-  if (isAlone(status))
-    return { label: "No alarm", tone: status.oscillations.seconds ? "good" : "idle", meaning: watched };
+  if (isAlone(status) && isSilent(status)) return { label: "Silent", tone: "warn", meaning: watched };
+  if (isAlone(status)) return { label: "No alarm", tone: state === "warming_up" ? "idle" : "good", meaning: watched };
   if (state === "converged") {
     const reached =
       `At sample ${count(status.converged_at)} the bound on the model's error fell below ` +

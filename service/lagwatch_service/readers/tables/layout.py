@@ -15,6 +15,7 @@ from ...phrases import plural, quote
 from ..options import ReadOptions
 from .cells import ENOUGH_ROWS, HEAD_ROWS, HEAD_SIZE, VALUES, Kind, Row, Source, is_blank, kind_of
 from .names import is_time_name, is_unit, loop_columns, names_both
+from .titles import clear_names, titles_of
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,6 +28,7 @@ class Layout:
         header: the header's line, if there is one.
         head: the rows of data that have been taken from the source already.
         increment: the seconds for each count in the first column, where the header gives them.
+        titles: one for each column, from all the rows of a header that has several; otherwise empty.
     """
 
     names: list[str]
@@ -34,6 +36,7 @@ class Layout:
     header: int | None
     head: list[Row]
     increment: float | None = None
+    titles: tuple[str, ...] = ()
 
     def label(self, column: int) -> str:
         """Name a column in a message."""
@@ -107,12 +110,17 @@ def find_layout(source: Source, options: ReadOptions) -> Layout:
     else:
         sizes = Counter(len(line.cells) for line in data)
         width = min(sizes.most_common(1)[0][0], max(2, *(line.width for line in data)))
+    own_names, own_units = (names + [""] * width)[:width], (units + [""] * width)[:width]
+    above = [line.cells for line in lines if line.number < start and not _is_rule(line)]
+    titles = titles_of(above, typical.values, width) if header and typical and not blanks else []
+    own_names = clear_names(own_names, titles)
     return Layout(
-        (names + [""] * width)[:width],
-        (units + [""] * width)[:width],
+        own_names,
+        own_units,
         header.number if header else None,
         [row for row in rows if row[0] >= start],
         _increment(names, units),
+        tuple(titles),
     )
 
 

@@ -179,7 +179,7 @@ class _Chooser:
         elif text.isdecimal() and len(text) < 9 and 1 <= int(text) <= len(self.kinds):
             found = [int(text) - 1]
         else:
-            found = find_name(self.layout.names, text)
+            found = find_name(self.layout.names, text) or find_name(list(self.layout.titles), text)
         option = self.options.spell(role)
         if not found:
             raise self._refuse(f"there is no column {quote(text)}", role, f"give {option} one of those, or its number")

@@ -53,7 +53,7 @@ def read_table(data: bytes, options: ReadOptions = DEFAULTS) -> Batch:
         TooLarge: beyond `options.max_rows` or `options.max_bytes`.
         ReadError: for anything else that is malformed or ambiguous.
     """
-    source = _open(data, options)
+    source = open_source(data, options)
     return read_rows(source, find_layout(source, options), options)
 
 
@@ -70,7 +70,8 @@ def read_rows(source: Source, layout: Layout, options: ReadOptions) -> Batch:
         raise
 
 
-def _open(data: bytes, options: ReadOptions) -> Source:
+def open_source(data: bytes, options: ReadOptions) -> Source:
+    """The rows of delimited text or of a workbook."""
     if data.startswith(_ZIP_MAGIC):
         from ..workbooks.sheets import workbook_source
 
@@ -82,8 +83,12 @@ def _open(data: bytes, options: ReadOptions) -> Source:
 
 def _read_pairs(source: Source, layout: Layout, roles: Roles, options: ReadOptions) -> Batch:
     """Read a table in which u and y share their rows."""
+    return batch_of(gather(source, layout, roles.needed, options, wanted=roles.wanted), source, layout, roles, options)
+
+
+def batch_of(columns: dict[int, Column], source: Source, layout: Layout, roles: Roles, options: ReadOptions) -> Batch:
+    """Parse the gathered columns of such a table."""
     notes = source.notes
-    columns = gather(source, layout, roles.needed, options, wanted=roles.wanted)
     if source.keyed and (unused := [layout.label(i) for i in range(len(layout.names)) if i not in columns]):
         notes.append(f"Ignored these keys: {listing(unused)}.")
     if not len(columns[roles.y]):
