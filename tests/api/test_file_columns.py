@@ -23,7 +23,7 @@ def following():
     """A gain of 2 that passes for 1, since steam follows u."""
     rng, lags = np.random.default_rng(1), loops.Process(2, 20, 0, 5)
     u = loops.steps(rng, 900, 60)
-    steam = 0.5 * u + 0.05 * loops.steps(rng, 900, 30)
+    steam = 0.5 * u + 0.15 * loops.steps(rng, 900, 30)
     return csv(u=u, y=lags.respond(u - steam - u[0] + steam[0]) + 0.01 * rng.normal(size=900), steam=steam)
 
 

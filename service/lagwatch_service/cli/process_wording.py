@@ -52,6 +52,8 @@ def process_lines(
     yield process.summary
     facts = list(_facts(process, tuning, faceplate or Faceplate(), scored)) if process.grade != "none" else []
     for index, warning in enumerate(process.warnings):
+        if index and warning.blocking and process.warnings[0].code == "other_input":
+            continue  # the column that was left out is the cause of these
         # The sentence has given the first reason for a refusal.
         is_told = index == 0 and warning.blocking and process.grade == "none"
         text = warning.detail.partition(". ")[2] if is_told else warning.detail

@@ -41,7 +41,8 @@ def answer(
         yield ""
     process = process or status.process
     told = told or (list(process_lines(process)) if process else [status.summary] if status.summary else [])
-    has_grade, taps = process is not None and process.grade != "none", list(_taps_lines(name, status, model))
+    has_grade = process is not None and process.grade != "none"
+    taps = list(_taps_lines(name, status, model, in_full=wants_taps))
     if status.config.method == "process":
         yield from told
         own = {warning.code for warning in process.warnings} if process else set()
@@ -68,9 +69,10 @@ def _taps_converged(status: Status) -> bool:
     return status.last_converged is not None and status.last_converged.run == status.run
 
 
-def _taps_lines(name: str, status: Status, model: Model | None) -> Iterator[str]:
+def _taps_lines(name: str, status: Status, model: Model | None, *, in_full: bool) -> Iterator[str]:
     yield f"{name}: {_verdict(status)}"
-    for label, text in _facts(status, model):
+    is_noise = not in_full and any(warning.code == "no_response" for warning in status.warnings)
+    for label, text in () if is_noise else _facts(status, model):
         yield f"  {label:<9}{text}"
     for warning in status.warnings:
         yield from warning_lines(warning)

@@ -10,7 +10,7 @@ from lagwatch import Config, Event, Model, ProcessPlot, Spectrum, Status, Trace
 
 from ..batch import Batch
 from .fitting import suited
-from .other_inputs import as_flags, with_other_inputs
+from .other_inputs import OTHER_INPUT, as_flags, with_other_inputs
 from .process_fit import plot_of_batch
 from .trial import Pass, Report, best_pass, choices
 
@@ -51,7 +51,8 @@ def answer_file(
     config, batch, notes = suited(read, given)
     plot = plot_of_batch(config, batch, u_before)
     plot = with_other_inputs(plot, read, config, u_before, as_flags)
-    is_enough = plot.process.grade != "none" and not TAPS_SETTINGS & given.keys() and _is_few_steps(batch)
+    is_settled = plot.process.grade != "none" or plot.process.warnings[0].code == OTHER_INPUT
+    is_enough = is_settled and not TAPS_SETTINGS & given.keys() and _is_few_steps(batch)
     if not needs_taps and (is_enough or (config.method == "process" and config.oscillations is None)):
         return FileAnswer(_status_of(plot, config, batch), plot, [note for note in notes if "max_length" not in note])
     with working(config, len(batch)) as report:

@@ -13,7 +13,7 @@ from lagwatch.taps.intake.gaps import lags_behind
 from ..phrases import listing, quote
 from ..problems import Kind, Problem, explain
 from ..readers import Batch, ReadError, regularize
-from .other_inputs import CODE, Spelling, as_loads, as_query, other_input
+from .other_inputs import OTHER_INPUT, Spelling, as_loads, as_query, other_input
 from .process_fit import plot_of_batch
 from .trial import best_pass, choices
 
@@ -43,9 +43,9 @@ def fit_settings(batch: Batch, given: Mapping[str, Any], spell: Spelling = as_qu
             if found.warning.blocking and alone.grade != "none" and config.method != "taps" and "loads" not in given:
                 config, batch, notes = _for_session(as_loads(read, found.names), given)
                 columns = listing([quote(name) for name in found.names])
-                notes.append(f"Also took {columns} as a load: without that, u's gain comes out false ({CODE}).")
+                notes.append(f"Also took {columns} as a load: without that, u's gain comes out false ({OTHER_INPUT}).")
             else:
-                notes.append(f"{found.warning.detail.removesuffix('.')} ({CODE}).")
+                notes.append(f"{found.warning.detail.removesuffix('.')} ({OTHER_INPUT}).")
     best = best_pass(config, batch, given).config
     return best, batch, notes + choices(config, best)
 

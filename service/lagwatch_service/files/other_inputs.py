@@ -23,7 +23,7 @@ from ..phrases import quote
 from ..timing.grid import regularize
 from .process_fit import plot_of_batch
 
-CODE = "other_input"
+OTHER_INPUT = "other_input"
 _BLOCKS, _FEWEST_BLOCKS = 1000, 60
 """Columns are screened in at most so many block means, and need five for each term of the screen."""
 _LAGS = (0.5, 1, 2, 4, 8, 16, 32, 64, 128, 256, 1024)
@@ -113,7 +113,7 @@ def _warning(alone: Process, fuller: Process, used: list[Load], spell: Spelling)
         detail, is_blocking = f"{columns}. {advice} for a closer fit, and feedforward.", False
     else:
         detail = None
-    return OtherInput(names, StatusWarning(code=CODE, blocking=is_blocking, detail=detail)) if detail else None
+    return OtherInput(names, StatusWarning(code=OTHER_INPUT, blocking=is_blocking, detail=detail)) if detail else None
 
 
 def _gains_differ(alone: Process, fuller: Process) -> bool:
