@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, model_validator
 
 from .config import Config
+from .extras import control_library
 from .frozen import Result as Result
 from .frozen import StatusWarning as StatusWarning
 from .process.results import Process
@@ -241,3 +242,8 @@ class Model(Result):
     step_response: list[float]
     frequency_response: FrequencyResponse
     modes: list[Mode]
+
+    def to_control(self) -> Any:
+        """The taps as a discrete transfer function of python-control, whose step is one lag."""
+        taps = self.taps[: self.m]
+        return control_library().tf(taps, [1.0] + [0.0] * (len(taps) - 1), self.lag_seconds or self.block)

@@ -29,6 +29,7 @@ U = np.repeat([0.0, 1.0, 0.0], [40, 200, 200])
 Y = measure((PLANT, U))
 
 
+@pytest.mark.slow
 def test_a_step_test_gets_one_answer_and_never_loads_numba(table):
     path = table(t=2 * np.arange(len(U)), u=U, y=Y)
     script = "import sys; from lagwatch_service.cli.app import run; run(sys.argv[1:]); print('numba' in sys.modules)"
@@ -37,6 +38,7 @@ def test_a_step_test_gets_one_answer_and_never_loads_numba(table):
     assert not any("taps" in line or "Warning" in line for line in lines)
 
 
+@pytest.mark.slow
 def test_taps_that_have_no_answer_are_folded_away_until_asked_for(lagwatch, table):
     u = steps(1, 380, 5)
     path = table(u=u, y=measure((loops.Process(8, 60, 0, 5), u)))
@@ -65,6 +67,7 @@ def process_of(lagwatch, path, *flags):
     return Process(**lagwatch("identify", path, "--json", "--max-length", 2, "--decimate", 1, *flags).json["process"])
 
 
+@pytest.mark.slow
 def test_a_column_that_would_give_an_answer_is_named_and_then_gives_it(lagwatch, table):
     u, wind = steps(1), steps(2, hold=60)
     y = measure((PLANT, u), (loops.Process(-8, 35, 0, 12), wind))
@@ -81,6 +84,7 @@ def test_a_column_that_would_give_an_answer_is_named_and_then_gives_it(lagwatch,
     assert [(load.name, load.used) for load in both.loads] == [("wind speed", True), ("idle", False)]
 
 
+@pytest.mark.slow
 def test_an_input_that_follows_u_takes_the_trust_away(lagwatch, table):
     u = steps(1, 1500, 60)
     steam = 0.5 * u + 0.05 * steps(2, 1500, 30)
@@ -91,6 +95,7 @@ def test_an_input_that_follows_u_takes_the_trust_away(lagwatch, table):
     assert (found.grade, found.tuning, found.warnings[0].code) == ("none", None, "other_input")
 
 
+@pytest.mark.slow
 def test_further_answers_to_u_and_copies_of_y_are_no_inputs(lagwatch, table):
     rng, u = np.random.default_rng(0), steps(1)
     position = u + 0.1 * loops.wander(rng, 900, 30)

@@ -17,7 +17,9 @@ def further(batch):
     return {name: np.nan_to_num(values, nan=-1).tolist() for name, values in batch.further.items()}
 
 
-@pytest.mark.parametrize("trailer", ["kp: 1.5 ki: 0.02", "Done\nbye, bye", "End of log,,", "-----\nTotal time 3 s"])
+@pytest.mark.parametrize(
+    "trailer", ["kp: 1.5 ki: 0.02", "Done\nbye, bye", "End of log,,", ",,End of log", "-----\nTotal time 3 s"]
+)
 def test_closing_words_are_passed_over_with_a_note(trailer):
     batch = read("t,u,y", "0,1,2", "1,3,4", "2,5,6", trailer)
     assert (batch.y.tolist(), "of text after the table, from line 5 on" in batch.notes[-1]) == ([2, 4, 6], True)
@@ -84,6 +86,7 @@ def test_a_mode_comes_as_words_or_numbers(name, cells, option, manual):
 def test_a_spoilt_column_stops_the_reading_only_if_it_was_named():
     lines = "u,y,SP,wind", "1,2,3,4", "1,2,broken,4", "1,2"
     assert (len(read(*lines)), further(read(*lines))) == (3, {})
+    assert read(*lines).notes[-1].startswith("Left out 'SP', because of line 3")
     with pytest.raises(ReadError, match="line 3, column 'SP'"):
         read(*lines[:-1], setpoint="SP")
 

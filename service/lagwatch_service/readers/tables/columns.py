@@ -174,7 +174,7 @@ def _without_trailer(rows: Iterator[Row], source: Source, width: int) -> Iterato
     yield from islice(rows, 1)
     for row in rows:
         cells = row[1]
-        if (len(cells) != width or not cells[-1]) and len(held) < _LONGEST_TRAILER and _is_text(cells, source, width):
+        if (len(cells) != width or "" in cells) and len(held) < _LONGEST_TRAILER and _is_text(cells, source, width):
             held.append(row)
             continue
         if held:
@@ -188,9 +188,11 @@ def _without_trailer(rows: Iterator[Row], source: Source, width: int) -> Iterato
 
 def _is_text(cells: list[str], source: Source, width: int) -> bool:
     """Tell whether a row has neither the table's shape nor the beginning of a sample that was cut short."""
-    if len(cells) == width and (width < 3 or not is_blank(cells[1:])):  # a spreadsheet pads a line with empty cells
-        return False
-    if not _WORDS.search(cells[0]) or kind_of(cells[0]) is not Kind.WORD or means_no_value(cells[0]):
+    if len(cells) == width:  # a spreadsheet pads a line with empty cells
+        cells = [cell for cell in cells if cell.strip()]
+        if width < 3 or len(cells) != 1:
+            return False
+    if not cells or not _WORDS.search(cells[0]) or kind_of(cells[0]) is not Kind.WORD or means_no_value(cells[0]):
         return False
     return source.separator == " " or not any(kind_of(cell) is Kind.NUMBER for cell in cells[1:])
 

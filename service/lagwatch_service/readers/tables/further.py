@@ -113,7 +113,7 @@ def parse_mode(column: Column, options: ReadOptions, notes: list[str], *, is_giv
             meanings[cell] = float(text == wanted.lower() or (level is not None and level == _level(wanted)))
         elif level in (0, 1) and (is_plain or is_given):
             meanings[cell], is_guessed = float(level == one_is_manual), name != "manual"
-        elif level is None and (mode := manual_of(text)) is not None:
+        elif level is None and (mode := manual_of(fold(text).rstrip("."))) is not None:
             meanings[cell] = mode
         else:
             problem = f"is no known mode; write {MODE_HINT}, or give the value that means manual as {example}"

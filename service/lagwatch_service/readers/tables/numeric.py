@@ -120,7 +120,7 @@ def _complaint(cell: str, mark: str, options: ReadOptions, role: str) -> tuple[s
         float(_plain(cell, _OTHER[mark]))
         this, other = ("point", "comma") if mark == "." else ("comma", "point")
         return f"is not a number with a decimal {this}; correct it, or use {options.spell('decimal', other)}", "decimal"
-    if role in ("u", "y"):
+    if role not in ("t", "seq"):
         return (
             f"is not a number; correct it, or name it with {options.spell('missing')} if it stands for no value",
             None,

@@ -86,9 +86,11 @@ def parse_further(
             if mark == "." and options.decimal is None:  # u and y may have shown no mark at all
                 mark = find_decimal_mark([column], options)
             values = _numbers(role.partition(":")[0], column, factor, mark, options, said)
-    except ReadError:
+    except ReadError as error:
         if is_given:
             raise
+        if role != RUN and not role.startswith(SPARE):
+            notes.append(f"Left out {column.label}, because of {error}.")
         return None
     if role.startswith(SPARE) or (not is_given and np.isnan(values).all()):
         return values if np.isfinite(values).any() else None

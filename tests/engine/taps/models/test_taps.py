@@ -91,3 +91,11 @@ def test_gas_furnace():
 def test_heater_step(decimate, lags):
     table = np.genfromtxt(measured("tclab_step.csv"), delimiter=",", names=True)
     assert 0.66 < model_of(table["Q1"], table["T1"], start="steady", decimate=decimate, max_length=lags).gain < 0.72
+
+
+@pytest.mark.slow
+def test_the_taps_as_a_transfer_function(rng):
+    u = rng.normal(size=400)
+    y = np.convolve(u, [0, 0, 1, 0.5])[:400] + 0.01 * rng.normal(size=400)
+    plant, z = model_of(u, y, max_length=8, sample_period=2).to_control(), np.exp(0.7j)
+    assert (plant.dt, plant(z)) == (2, pytest.approx(z**-2 + 0.5 * z**-3, abs=0.01))
