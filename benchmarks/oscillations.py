@@ -1,4 +1,7 @@
-"""The oscillation meter on simulated grids at 30 frames/s: its modes, its alarms, its speed and its memory."""
+"""The oscillation meter on simulated grids at 30 frames/s: its modes, its alarms, its speed and its memory.
+
+The part `mains` reads measured records, from the folder that LAGWATCH_TEST_DATA names.
+"""
 
 import time
 
@@ -8,7 +11,8 @@ from scipy.linalg import solve_toeplitz
 from scipy.signal import decimate
 
 from lagwatch import Identifier
-from lagwatch_service.simulation.grids import MODES, RATE, SIZE, Grid, ringdown, tone
+from lagwatch_service.simulation.grids import MODES, RATE, SIZE, Grid, ragged, ringdown, swell, tone
+from tests.measured import FOLDER
 
 from .common import main, percent, repeat, table
 
@@ -149,6 +153,65 @@ def tones():
     )
 
 
+def swing_trial(rng, shape):
+    """Seconds from half the peak to the alarm, whether it cleared early, and whether there were others."""
+    hertz, start, seconds = rng.uniform(0.12, 1.9), rng.uniform(60, 400), rng.choice([40, 60, 120, 300])
+    t = np.arange(count := round((start + 2 * seconds + 60) * RATE)) / RATE
+    if shape == "swells":
+        swing, half, end = swell(count, hertz, 1, start, seconds), start + seconds / 4, start + 0.9 * seconds
+    else:
+        rise = rng.choice([0.1, 20, seconds])
+        swing, half, end = ragged(rng, count, hertz) * np.clip((t - start) / rise, 0, 1), start + rise / 2, np.inf
+    events = Identifier(SETTINGS).update(None, Grid(rng).read(count) + 30 * SIZE * swing)
+    raised, cleared = ([each.sample / RATE for each in events if each.type == kind] for kind in ("alarm", "all_clear"))
+    late = min((when for when in raised if when > start), default=np.inf) - half
+    return late, any(start < when < end for when in cleared), len(raised) > 1
+
+
+def swings():
+    def row(shape):
+        late, early, several = np.array(repeat(swing_trial, 200, shape)).T
+        return shape, percent(late <= 30), float(np.median(late)), percent(early), percent(several)
+
+    header = "The swing", "Alarm within 30 s of half its peak", "Median seconds", "Cleared early", "More than one alarm"
+    table("200 runs a row, of 30 times a mode's size", header, map(row, ("swells", "is ragged")))
+
+
+def ringdown_trial(rng, is_stirred):
+    """Each mode starts at 20 times the root mean square of the ambient swing, which has two modes."""
+    true = (rng.uniform(0.2, 0.5), rng.uniform(0.01, 0.07)), (rng.uniform(0.6, 1.4), rng.uniform(0.01, 0.06))
+    start = rng.uniform(200, 260)
+    y = Grid(rng, true if is_stirred else MODES).read(count := round((start + 60) * RATE))
+    plant, alarms = watched(y + sum(ringdown(count, *mode, 20 * np.sqrt(2) * SIZE, start) for mode in true))
+    found = [mode for each in plant.status().oscillations.ringdowns[-1:] for mode in each.modes]
+    if len(found) != 2:
+        return False, np.nan, np.nan
+    misses = np.abs([(mode.frequency_hz, mode.damping_ratio) for mode in found] - np.array(true))
+    poor = [hertz for hertz, damping in true if damping < 0.02]
+    heard = [any(abs(each.frequency_hz - hertz) < 0.04 for each in alarms) for hertz in poor]
+    covered = misses[:, 1] <= [2 * mode.damping_std for mode in found]
+    return (misses <= 0.01).all(), covered.mean(), np.mean(heard) if heard else np.nan
+
+
+def ringdowns():
+    def row(name, is_stirred):
+        return name, *map(percent, np.nanmean(np.array(repeat(ringdown_trial, 200, is_stirred), float), axis=0))
+
+    header = "The ambient noise rings at", "Both right", "Damping covered", "Damping under 2% alarms in a minute"
+    table("200 ringdowns of two modes a row", header, [row("other modes", False), row("the same modes", True)])
+
+
+def mains():
+    records = [np.loadtxt(path, delimiter=",", skiprows=1)[:, 1] for path in sorted(FOLDER.glob("pmu/mains/*.csv"))]
+    raised = found = 0
+    for y in records:
+        plant = Identifier({"sample_period": 0.1, "oscillations": {}})
+        raised += sum(event.type == "alarm" for event in plant.update(None, y))
+        found += any(abs(mode.frequency_hz - 0.18) < 0.025 for mode in plant.status().oscillations.modes)
+    header = "Records", "Hours", "Alarms", "Records that show the mode near 0.18 Hz"
+    table("Measured mains frequency", header, [(len(records), sum(map(len, records)) / 36_000, raised, found)])
+
+
 def cost():
     grid, plant, process = Grid(np.random.default_rng(0), HEALTHY), Identifier(SETTINGS), psutil.Process()
     plant.update(None, grid.read(WINDOW))
@@ -169,4 +232,4 @@ def cost():
 
 
 if __name__ == "__main__":
-    main(__doc__, modes, alarms, tones, cost)
+    main(__doc__, modes, alarms, tones, swings, ringdowns, mains, cost)

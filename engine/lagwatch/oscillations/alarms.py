@@ -23,6 +23,8 @@ _STILL_SWINGING = 2.5
 _OUTSTANDING, _ALONE = 1.5, 10
 """It must also be so many times the ambient swing or, where it has always been there, have so many times the power of
 the rest of the band. A smaller one is kept only by the fits."""
+_WANDERS = 0.15
+"""A swing whose frequency has moved by up to this share is the same swing."""
 _AGREED = 0.1
 _DWARFED = 4
 """Beside a swing this many times as large, an oscillation is one of its skirts or sidebands."""
@@ -164,7 +166,9 @@ class Judge:
         each = self._alarms[found]
         if is_swing or each.floor is None or self._agree(each.latest, tone):
             self._bear_out(found, tone, is_swing)
-        else:  # the last three segments measure a swing that changes better than the window does
+        elif (
+            tone.amplitude > _KEPT * each.floor
+        ):  # the last three segments measure a swing that changes better than the window does
             self._extend(found, self._fit_hops)
         return found
 
@@ -203,7 +207,7 @@ class Judge:
         if each.tone is None:
             return self._plan.are_alike(each.alarm.frequency_hz, hertz)
         off = min(abs(each.tone.frequency_hz - hertz), abs(each.alarm.frequency_hz - hertz))
-        return off <= 1.5 * self._plan.lobe(hertz)
+        return off <= max(self._plan.lobe(hertz), _WANDERS * hertz)
 
     def _find(self, kind: AlarmKind, hertz: float | None = None) -> int | None:
         for index, each in enumerate(self._alarms):

@@ -28,7 +28,9 @@ _NARROW = 0.02
 """A peak with less damping than this, or than the limit, may be a tone."""
 _LINE, _FAINT = 0.005, 0.1
 """A peak with less damping than the first, and under the second share of the band's power, is a tone too faint to show
-its envelope. Load would stir a mode so sharp to far more."""
+its envelope. Load would stir a mode so sharp to far more. Up to twice that damping, a tone is still the likelier."""
+_DRIVEN_ERRORS = 3
+"""Any other peak is a tone only if its envelope is unlike a mode's by so many errors."""
 _LATELY, _OVER = 0.4, 0.1
 """What had less than the first share of its amplitude in the last minute is no cause for a new alarm. With less than
 the second, a narrow peak is what a swing has left in the window, and no mode."""
@@ -83,8 +85,7 @@ def analyse(plan: Plan, window: Floats, known_tones: list[float], with_curves: b
             modes.append(mode)
             continue
         lately = scale * amplitude_lately(plan, series, mode.frequency_hz) / max(amplitude, 1e-300)
-        is_faint_line = peak.damping < _LINE and amplitude**2 < _FAINT * whole
-        if is_faint_line or lately < _OVER or is_driven(plan, series, mode.frequency_hz):
+        if lately < _OVER or _is_a_tone(plan, series, mode, is_faint=amplitude**2 < _FAINT * whole):
             rest -= amplitude**2
             forced += [ForcedTone(frequency_hz=mode.frequency_hz, amplitude=amplitude)] * (lately > _LATELY)
             continue
@@ -95,6 +96,13 @@ def analyse(plan: Plan, window: Floats, known_tones: list[float], with_curves: b
     can_judge = count >= _SHARE_TO_JUDGE * plan.window
     sizes = math.sqrt(max(rest, 0)), math.sqrt(whole - rest)
     return Analysis(count * plan.step, modes, one_each(plan, forced), poor if can_judge else None, *sizes, curves)
+
+
+def _is_a_tone(plan: Plan, series: Floats, mode: Mode, is_faint: bool) -> bool:
+    if is_faint and mode.damping_ratio < _LINE:
+        return True
+    errors = 1 if is_faint and mode.damping_ratio < 2 * _LINE else _DRIVEN_ERRORS
+    return is_driven(plan, without_events(plan, series), mode.frequency_hz, errors)
 
 
 def _density(plan: Plan, series: Floats) -> tuple[Floats, Floats]:

@@ -24,9 +24,10 @@ _PURE, _CONCENTRATED = 200, 100
 is this pure, and a ragged swing if it has so many times the power of all the rest of the band."""
 _SUSTAINED = 0.5
 """The last segment keeps this share of the power before it. A ringdown at 0.15 Hz with 4% damping keeps less."""
-_FLANKS, _ABOVE_FLANKS = 5, 12
-"""In each segment a burst has risen further than its flanks have, out to so many lobes, by this factor."""
-_STIRRED, _A_PEAK = 3, 30
+_FLANKS, _ALONE, _RAGGED = 5, 12, 3
+"""In each segment a burst has risen by the second factor more than its flanks, out to so many lobes, and than all
+beyond. A large swing need pass its flanks only by the third, as a ragged one lifts them itself."""
+_STIRRED, _A_PEAK = 3, 25
 """Where the flanks have risen by the first factor, what was usual is a poor guide, and the burst must also stand above
 them by the second."""
 _DWARFING = 3
@@ -67,23 +68,23 @@ def _large_swing(recent: Recent, usual: Usual, is_disturbed: bool) -> ForcedTone
             return peak
     if not (usual.segments and (swing := swing_over(recent, _LARGE * usual.amplitude))):
         return None
-    return recent.at(swing.frequency_hz) if _rose_alone(recent, usual, swing.frequency_hz) else None
+    return recent.at(swing.frequency_hz) if _rose_alone(recent, usual, swing.frequency_hz, _RAGGED) else None
 
 
-def _rose_alone(recent: Recent, usual: Usual, centre: float) -> bool:
-    """When the frequencies around it got louder too, nothing is being forced."""
+def _rose_alone(recent: Recent, usual: Usual, centre: float, over_flanks: float) -> bool:
+    """When the frequencies around it got louder too, or all did, nothing is being forced."""
     plan, (hertz, power), lobe = recent.plan, recent.spectrum, recent.plan.lobe(centre)
     bins, lobes = np.fft.rfftfreq(PADDING * plan.segment, plan.step), np.abs(hertz - centre) / lobe
-    on_flanks = (lobes > 1) & (lobes < _FLANKS)
-    flanks = (power / np.interp(hertz, bins, usual.power))[on_flanks]
-    if not len(flanks):
-        return True
+    rise = (recent.powers / usual.power)[:, np.abs(bins - centre) <= lobe].max(axis=1).min()
     # The spectrum sums to amplitudes squared and a periodogram averages to a variance; a median is ln 2 of a mean.
-    flanks_rise = float(np.median(flanks)) * (len(power) - 1) / 2 / np.log(2)
-    rises = (recent.powers / usual.power)[:, np.abs(bins - centre) <= lobe]
+    rises = power / np.interp(hertz, bins, usual.power) * (len(power) - 1) / 2 / np.log(2)
+    on_flanks, is_far = (lobes > 1) & (lobes < _FLANKS), lobes >= _FLANKS
+    if is_far.any() and rise < _ALONE * np.median(rises[is_far]):
+        return False
+    flanks_rise = np.median(rises[on_flanks]) if on_flanks.any() else 0.0
     if flanks_rise > _STIRRED and np.interp(centre, hertz, power) < _A_PEAK * np.median(power[on_flanks]):
         return False
-    return bool(rises.max(axis=1).min() > _ABOVE_FLANKS * flanks_rise)
+    return bool(rise > over_flanks * flanks_rise)
 
 
 def _loud_sine(recent: Recent, usual: Usual, modes: Sequence[Mode]) -> ForcedTone | None:
@@ -101,7 +102,7 @@ def _loud_sine(recent: Recent, usual: Usual, modes: Sequence[Mode]) -> ForcedTon
     sine = fit_sine(later, peak_near(later, at / (PADDING * plan.segment), 0.5 / plan.segment))
     if not plan.holds(hertz := sine.frequency / plan.step):
         return None
-    is_loud[at] = is_loud[at] and _rose_alone(recent, usual, hertz)
+    is_loud[at] = is_loud[at] and _rose_alone(recent, usual, hertz, _ALONE)
     if is_loud[at] and any(plan.are_alike(mode.frequency_hz, hertz) for mode in modes):
         earlier = recent.window[-(SEGMENTS + 3) * plan.segment : -(SEGMENTS + 1) * plan.segment]
         before = max(powers_of(plan, earlier)[0][:, at].max(), 2 * usual.power[at])

@@ -15,11 +15,11 @@ _CYCLES, _NARROWER = 8, 3
 """The envelope is averaged over so many cycles, which follows a tone that switches. A faint one shows only in an
 average that is so many times longer."""
 _OVERLAP = 4
-_ON = 0.85
-"""The swing is on where its amplitude is over half of this quantile."""
-_MODE_SPREAD, _CHANCE = 0.45, 1.15
-"""There, a mode's amplitude has this interquartile range over its median. Three standard deviations of that figure come
-to the second over the root of the count of segments."""
+_ON, _MODE_IS_ON = 0.85, 0.6
+"""The swing is on where its amplitude is over half of this quantile, as a mode's is for this share of the time."""
+_MODE_SPREAD, _CHANCE = 0.45, 0.38
+"""There, a mode's amplitude has this interquartile range over its median. The standard deviation of that figure is
+the second over the root of the count of segments."""
 _RADIAL = 0.17
 """The median change of a mode's amplitude is 0.2 to 0.5 of the root mean square change of its phasor."""
 _FEWEST = 16
@@ -34,14 +34,14 @@ def _phasors(series: Floats, frequency: float, length: int) -> np.ndarray:
     return np.asarray((rows * np.hanning(length + 2)[1:-1]).sum(axis=1))
 
 
-def is_driven(plan: Plan, series: Floats, hertz: float) -> bool:
-    """Whether the envelope at a frequency is surely not a mode's."""
+def is_driven(plan: Plan, series: Floats, hertz: float, errors: float) -> bool:
+    """Whether the envelope at a frequency is unlike a mode's, by so many standard errors."""
     frequency = hertz * plan.step
     length = round(min(_CYCLES / frequency, max(plan.segment, 2 / frequency)))
-    return any(_is_no_modes(plan, series, frequency, each) for each in (length, _NARROWER * length))
+    return any(_is_no_modes(plan, series, frequency, each, errors) for each in (length, _NARROWER * length))
 
 
-def _is_no_modes(plan: Plan, series: Floats, frequency: float, length: int) -> bool:
+def _is_no_modes(plan: Plan, series: Floats, frequency: float, length: int, errors: float) -> bool:
     if len(series) < _FEWEST * length // 2:
         return False
     phasors = _phasors(series, frequency, length)
@@ -52,8 +52,8 @@ def _is_no_modes(plan: Plan, series: Floats, frequency: float, length: int) -> b
     if is_on.sum() < _FEWEST:
         return False
     low, middle, high = np.quantile(sizes[is_on], (0.25, 0.5, 0.75))
-    segments = known / len(sizes) * len(series) / max(plan.segment, length / 2)
-    if (high - low) / middle < _MODE_SPREAD - _CHANCE / np.sqrt(segments):
+    segments = min(is_on.sum() / _MODE_IS_ON, known) / len(sizes) * len(series) / max(plan.segment, length / 2)
+    if (high - low) / middle < _MODE_SPREAD - errors * _CHANCE / np.sqrt(segments):
         return True
     stays_on = is_on[_OVERLAP:] & is_on[:-_OVERLAP]
     if length > plan.segment or stays_on.sum() < _FEWEST:

@@ -39,9 +39,10 @@ _CANCELLING = 1.3
 _BROADEST, _SURE_DAMPING, _LEAST_SHARE = 0.3, 0.02, 1e-3
 """A term is no mode if it has more damping, if that is known neither to this nor to a third of itself, or if it has
 under this share of the energy."""
-_DECAYS, _MAIN_DECAYS, _LEAST_FALL = 3, 5, 0.1
-"""A mode's damping is so many errors above zero, the main one's so many, and it falls by this share. Else it is a tone
-that began."""
+_DECAYS, _LEAST_FALL = 3, 0.1
+"""A mode's damping is so many errors above zero, and it falls by this share. Else it is a tone that began."""
+_MAIN_DECAYS, _DIED_AWAY = 5, 3
+"""The main one's is so many errors above zero, unless it has died away for so many time constants."""
 
 
 class Sighting(NamedTuple):
@@ -154,7 +155,8 @@ def _modes_of(plan: Plan, terms: list[Term], length: int, start: int, scale: flo
         for term in terms
         if plan.holds(term.angle * hertz) and term.damping < _BROADEST and term.energy > _LEAST_SHARE * total
     ]
-    if not ringing or not _decays(max(ringing, key=lambda term: term.energy), length, _MAIN_DECAYS):
+    main = max(ringing, key=lambda term: term.energy, default=None)
+    if main is None or not _decays(main, length, _DECAYS if main.rate * length > _DIED_AWAY else _MAIN_DECAYS):
         return []
     if sum(term.energy for term in ringing) > _CANCELLING * np.sum(sum(term.values for term in ringing) ** 2):
         return []
