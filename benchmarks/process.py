@@ -1,14 +1,15 @@
 """How often the process model is right, how honest its errors are, and how often it is wrongly trusted."""
 
 import time
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterator
+from itertools import product
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
-from lagwatch import Process, fit_process
-from lagwatch_service.simulation import loops, spoilers, trials
+from lagwatch import Process, Tuning, fit_process
+from lagwatch_service.simulation import awkward, loops, spoilers, trials
 
 from .common import main, percent, repeat, table
 
@@ -30,43 +31,106 @@ def is_right(found: Process, truth: trials.Truth) -> bool:
     )
 
 
-def true_sensitivity(found: Process, truth: trials.Truth) -> float:
-    """The maximum sensitivity of the true plant under the tuning, with half a sample for the hold."""
-    assert found.tuning is not None
-    s = 1j * np.geomspace(1e-6, np.pi, 6000)
-    plant = np.polyval(truth.numerator, s) / np.polyval(truth.denominator, s) * np.exp(-s * (truth.dead_time + 0.5))
-    return float(
-        np.max(1 / np.abs(1 + plant * found.tuning.kp * (1 + 1 / (found.tuning.ti * s) + found.tuning.td * s)))
-    )
+def sensitivity(tuning: Tuning, numerator: Any, denominator: Any, dead_time: float) -> float:
+    """The maximum sensitivity of a true plant under a tuning, with half a sample for the hold. Infinite if unstable."""
+    s = 1j * np.geomspace(1e-7, np.pi, 6000)
+    plant = np.polyval(numerator, s) / np.polyval(denominator, s) * np.exp(-s * (dead_time + 0.5))
+    distance = 1 + plant * tuning.kp * (1 + 1 / (tuning.ti * s) + tuning.td * s)
+    integrators = 1 + (not denominator[-1])
+    phase = np.unwrap(np.angle(distance * 1j**integrators)) - integrators * np.pi / 2
+    return float(np.max(1 / np.abs(distance))) if abs(phase[-1]) < np.pi and tuning.kp * numerator[-1] > 0 else np.inf
 
 
-def judged(rng: Generator, kind: Kind) -> tuple[bool, bool, bool, bool]:
-    """Whether one record's model is trusted, trusted and right, covered by two errors, and safely tuned."""
+def span_of(found: Process) -> float:
+    """The dead time and the lags together, less a lead that cancels some of them."""
+    return found.dead_time + sum(found.time_constants) - max(found.lead, 0)
+
+
+def judged(rng: Generator, kind: Kind) -> tuple[bool, ...]:
+    """Whether one record's model is trusted, also right, covered by two errors, safely tuned, and called nonlinear."""
     trial = kind(rng)
     found, truth = fit_process(trial.u, trial.y), trial.truth
     assert truth is not None
     covered = abs(found.gain - truth.gain) <= 2 * found.gain_std
-    holds = not found.trusted or true_sensitivity(found, truth) < 2.2
-    return found.trusted, found.trusted and is_right(found, truth), covered, holds
+    tuning = found.tuning or found.cautious_tuning
+    holds = tuning is None or sensitivity(tuning, truth.numerator, truth.denominator, truth.dead_time) < 2.2
+    bent = any(warning.code == "nonlinear" for warning in found.warnings)
+    return found.trusted, found.trusted and is_right(found, truth), covered, holds, bent
 
 
 def answers(runs: int = 200) -> None:
     """Records that show their plant."""
     rows = ((kind.__name__, *map(percent, np.array(repeat(judged, runs, kind)).T)) for kind in trials.ANSWERABLE)
-    header = ["Record", "Trusted", "Trusted and right", "Gain within two errors", "Tuning under 2.2"]
+    header = ["Record", "Trusted", "Trusted and right", "Gain within two errors", "Tuning under 2.2", "Nonlinear"]
     table(f"{runs} records a row", header, rows)
 
 
-def is_trusted(rng: Generator, kind: Kind) -> bool:
-    """Whether one record's model is trusted."""
+def graded(rng: Generator, kind: Kind) -> tuple[bool, bool]:
+    """Whether one record's model is trusted, and whether it has either grade."""
     trial = kind(rng)
-    return fit_process(trial.u, trial.y).trusted
+    found = fit_process(trial.u, trial.y)
+    return found.trusted, found.grade != "none"
 
 
 def refusals(runs: int = 300) -> None:
     """Records that don't."""
-    rows = ((kind.__name__, percent(repeat(is_trusted, runs, kind))) for kind in trials.UNANSWERABLE)
-    table(f"{runs} records a row", ["Record", "Trusted"], rows)
+    rows = ((kind.__name__, *map(percent, np.array(repeat(graded, runs, kind)).T)) for kind in trials.UNANSWERABLE)
+    table(f"{runs} records a row", ["Record", "Trusted", "Either grade"], rows)
+
+
+class Outcome(NamedTuple):
+    """How the fit of a plant that is not of its forms came out."""
+
+    grade: str
+    right: bool
+    """It has a grade, with the gain within 15% and the span within 25%."""
+    far_off: bool
+    """The gain is over 20% off."""
+    covered: bool
+    holds: bool
+    """The tuning keeps the sensitivity under 2.5 where the plant is steepest."""
+
+
+def outcome(trial: awkward.AwkwardTrial, found: Process) -> Outcome:
+    """Set a result beside the truth."""
+    plant, tuning = trial.plant, found.tuning or found.cautious_tuning
+    off = np.inf if found.integrating else abs(found.gain / trial.gain - 1)
+    lags = found.denominator[1] if found.resonance else 0.0
+    right = found.grade != "none" and off <= 0.15 and abs((span_of(found) + lags) / plant.span - 1) <= 0.25
+    steepest = plant.numerator * trial.steepest
+    holds = tuning is not None and sensitivity(tuning, steepest, plant.denominator, plant.dead_time) < 2.5
+    return Outcome(found.grade, right, off > 0.2, off * abs(trial.gain) <= 2 * found.gain_std, holds)
+
+
+def awkward_trial(rng: Generator, kind: Callable[[Generator], awkward.AwkwardPlant], controlled: bool) -> Outcome:
+    """One such plant."""
+    trial = awkward.tested(rng, kind(rng), controlled)
+    return outcome(trial, fit_process(trial.u, trial.y))
+
+
+def other_forms(runs: int = 200) -> None:
+    """Plants that are not of the model's forms."""
+
+    def row(name: str, found: list[Outcome]) -> list[str]:
+        trusted, rough = ([each for each in found if each.grade == grade] for grade in ("trusted", "approximate"))
+        shares = [
+            [each.grade == "trusted" for each in found],
+            [each.right for each in found],
+            [each.grade == "trusted" and each.far_off for each in found],
+            *([each.covered for each in graded] for graded in (trusted, rough)),
+            [each.holds for each in trusted + rough],
+        ]
+        return [name, *(percent(flags) if flags else "-" for flags in shares)]
+
+    def rows() -> Iterator[list[str]]:
+        every: list[Outcome] = []
+        for kind, controlled in product(awkward.KINDS, (False, True)):
+            every += (found := repeat(awkward_trial, runs, kind, controlled))
+            yield row(f"{kind.__name__}, {'under control' if controlled else 'open'}", found)
+        yield row("all", every)
+
+    header = ["Plant", "Trusted", "Right", "Trusted and far off", "Covered: trusted", "Approximate", "Tuning holds"]
+    table(f"{runs} records a row", header, rows())
 
 
 def spoilt(rng: Generator, spoil: Callable[..., None]) -> tuple[bool, bool]:
@@ -96,4 +160,4 @@ def speed() -> None:
 
 
 if __name__ == "__main__":
-    main(__doc__, answers, refusals, faults, speed)
+    main(__doc__, answers, other_forms, refusals, faults, speed)

@@ -89,6 +89,10 @@ class Blocks:
         flat[..., self._picked] = series
         return flat.reshape(*series.shape[:-1], *self.u.shape)
 
+    def as_own_columns(self, series: Floats) -> Floats:
+        """A series over the rows, as a column for each run that is zero in the others."""
+        return np.asarray(series * (self.run_of == np.arange(len(self.runs))[:, None]))
+
     def centred(self, series: Floats) -> Floats:
         """A series over the rows, less its mean in each run, and weighted."""
         means = np.bincount(self.run_of, series) / np.bincount(self.run_of)

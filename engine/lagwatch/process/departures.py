@@ -265,10 +265,10 @@ class GainChange(Departure):
 
     @classmethod
     def guesses(cls, blocks: Blocks, plant: Plant) -> Iterator[tuple[float, ...]]:
-        # With one move there and back, a plant that is slower one way would pass for one that changed.
-        for time in _onsets(blocks) if blocks.crossings > 2 else ():
+        # Until u has been there and back, a plant that is slower one way would pass for one that changed.
+        for time in _onsets(blocks):
             before = float(blocks.travel[blocks.clock < time].sum())
-            if min(before, float(blocks.travel.sum()) - before) > 0.7:
+            if before > 1.5 and float(blocks.travel.sum()) - before > 0.7:
                 yield time, 1.0, 0.0
 
     def limits(self, blocks: Blocks) -> list[Limit]:

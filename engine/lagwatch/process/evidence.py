@@ -1,37 +1,55 @@
 """Tell whether y follows u, or only seems to.
 
-Among a few slow swells of y, a search over dead times and forms can often find one that a step seems to cause.
+Among a few slow swells of y, a search over dead times and forms can often find one that u seems to cause, with errors
+that look like mere noise. So the evidence is counted in *swings*: the separate moves of y that the model foretold, each
+weighed by how closely it did.
 """
 
 import math
 
 import numpy as np
 
-from .forms import Fit
+from .feedback import is_stepped
+from .forms import FINEST, Fit
 from .plant import Floats
+from .runs import Run
 from .uncertainty import independent_values
 
-_VALUES_A_MOVE = 2.0
-"""A move that y follows confirms the model's timing and its size, however smooth the errors are."""
-_FROM_REST = 8.0
-"""And a y that was seen to rest until u moved, and then answered promptly, counts as this many values more."""
+_FROM_REST = 1.5
+"""A y that rested until u stepped, and then answered promptly, counts as this many swings more."""
+_QUIET = 0.05
+"""y counts as resting if it stays within this share of its range for this share of the run."""
 
 
 def evidence(fit: Fit) -> float:
-    """The log likelihood ratio against "no relation", counting the errors as no more than their independent values."""
+    """The swings, times the log of how much of y's variance there is for each part that the model leaves."""
     blocks = fit.blocks
     # What the fitted start and drift would explain by themselves is no credit to u.
-    residual, y = fit.residual * blocks.weights, fit.cleared(blocks.y[None])[0]
-    # Moves that come faster than the plant can answer don't each count.
-    moves = min(float(blocks.travel.sum()), blocks.lengths.sum() / (fit.plant.quick_time + 1))
-    rests = fit.form.start == "rest" and all(
-        run.begins_still and fit.plant.dead_time * blocks.size < run.opening for run in blocks.runs
+    series = fit.cleared(np.array([blocks.y, fit.driven, fit.residual]))
+    # Each move of u is one test and the settling after the last is another, if the plant has time to answer them.
+    tests = min(
+        float(blocks.travel.sum()) + len(blocks.runs), max(blocks.lengths.sum() / (fit.plant.quick_time + 1), 1)
     )
-    least = min(_VALUES_A_MOVE * moves + _FROM_REST * rests, len(blocks))
-    # A lasting upset leaves few independent errors. The changes over one response time are then the better witness.
-    lag = int(np.clip(2 * fit.plant.response_time, 1, len(y) // 2))
-    return max(_log_ratio(residual, y, least), _log_ratio(residual[lag:] - residual[:-lag], y[lag:] - y[:-lag], 0))
+    rested = sum(_rests(run, fit.plant.dead_time * blocks.size) for run in blocks.runs)
+    views = [series]
+    if fit.plant.integrating:  # y adds up both its input and its upsets, so its changes are the better witness
+        apart = max(round(fit.plant.response_time), blocks.length // 30, 1)
+        views += [series[:, apart:] - series[:, :-apart]] * (apart < len(blocks) / 2)
+    found = max(
+        (min(tests, independent_values(view[1]) / 2) + _FROM_REST * rested) * _closeness(view) for view in views
+    )
+    # The longer the dead time, the more places were tried, and the less of the record is left to test them.
+    return found * (1 - min(fit.plant.dead_time / blocks.length, 1.0)) ** 2
 
 
-def _log_ratio(residual: Floats, y: Floats, least: float) -> float:
-    return -max(independent_values(residual), least) * math.log(np.var(residual) / (np.var(y) + 1e-100) + 1e-12)
+def _closeness(series: Floats) -> float:
+    y, _, residual = series
+    white = float(np.mean(np.diff(residual) ** 2)) / 2
+    left = max(float(np.var(residual)) - white, 2 * white / math.sqrt(len(y)), FINEST**2 * float(np.var(y)), 1e-100)
+    return math.log(max(float(np.var(y)) - white, left) / left)
+
+
+def _rests(run: Run, dead_time: float) -> bool:
+    if dead_time >= run.opening + 1 or not is_stepped(run):
+        return run.u_before is not None and dead_time < _QUIET * len(run)
+    return run.begins_still or (run.opening > _QUIET * len(run) and run.opening_swing < _QUIET)

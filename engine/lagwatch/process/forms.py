@@ -12,6 +12,7 @@ from functools import cached_property, lru_cache
 from typing import Literal
 
 import numpy as np
+from scipy.linalg.lapack import dgesv
 from scipy.optimize import least_squares
 
 from .blocks import Blocks
@@ -125,7 +126,8 @@ def regress(columns: Floats, targets: Floats) -> Floats:
     """The least-squares weights of the rows of `columns`, which may depend on one another, for one or more targets."""
     gram = columns @ columns.T
     gram.flat[:: len(gram) + 1] = gram.diagonal() * (1 + _RIDGE) + 1e-100
-    return np.asarray(np.linalg.solve(gram, columns @ targets.T), dtype=np.float64).T
+    weights: Floats = dgesv(gram, columns @ targets.T)[2]  # NumPy's `solve` takes several times as long for these sizes
+    return weights.T
 
 
 def orthonormal(rows: Floats) -> Floats:
@@ -290,6 +292,11 @@ class Fit:
     def cleared(self, series: Floats, noise: Noise | None = None) -> Floats:
         """See `without_background`."""
         return without_background(self.blocks, self.background, series, noise)
+
+    def promise(self, columns: Floats) -> float:
+        """The share of y's variance that these further columns would explain, to first order."""
+        table = self.cleared(np.vstack([self.sensitivities, columns, self.residual]))
+        return float(np.mean((regress(table[:-1], table[-1]) @ table[:-1]) ** 2) / self.blocks.variance)
 
     def again(self, noise: Noise | None, form: Form | None = None, model: Model | None = None) -> "Fit":
         """Another fit, which starts from this one."""

@@ -19,7 +19,8 @@ _PROMISING = 0.85
 _MOST_FITTED = 3
 _HOPELESS = 30.0
 """A form that leaves this many times the error of the best isn't worth a departure."""
-_EXPLAINED = 0.5
+_PLAIN_TO_SEE = 0.25
+"""A departure that leaves no more than this share of the slow error needs no further test."""
 _SIGNIFICANT = 20.0
 """The deviance that a departure must gain beyond its parameters' price: 4.5 standard errors, as many are tried."""
 
@@ -38,45 +39,51 @@ class _Trial:
         return fit if refined is fit.departure else fit.again(None, model=replace(fit.model, departure=refined))
 
 
-def best_departure(linear: Choice, quick: Fit | None) -> Fit | None:
-    """The plain fit with the departure that explains the most, if it explains more than chance would.
+def departed_fits(linear: Choice, quick: Fit | None) -> list[Fit]:
+    """Plain fits with the most promising departures, the best first, if that one explains more than chance would.
 
     `quick` is a fit to the quick changes of y, which a departure bends less than it does the linear fits.
     """
     best = linear.best
-    if best.misfit < MATERIAL / 4:
-        return None
+    if best.slow_error < max(min(MATERIAL, best.misfit / 2), MATERIAL / 4):
+        return []
     bases = _bases(linear) + ([] if quick is None else [quick])
     trials = sorted((trial for base in bases for trial in _trials(base)), key=lambda trial: trial.cost)
-    promising = [trial for trial in trials if trial.cost < _PROMISING * trial.base.misfit * best.blocks.variance]
-    # The best guesses are fitted, and each base's own best too, since a first-order trial can't tell a far one's worth.
-    leading = {trial.base: trial for trial in reversed(promising)}.values()
-    fits = [trial.fitted() for trial in dict.fromkeys([*promising[:_MOST_FITTED], *leading])]
-    if not fits:
-        return None
-    values = selection.worth(min(fits, key=lambda fit: fit.cost))
-    rival = min(fits, key=lambda fit: selection.score(fit, values))
-    if rival.misfit > best.misfit - min(MATERIAL, best.misfit / 2):
-        return None
-    # A slow disturbance can favour any departure, and so can feedback. So it must show in whitened errors too.
-    noise, rows = noise_of(rival), len(best.blocks)
-    gained = selection.score(best.again(noise), rows) - selection.score(rival.again(noise), rows)
-    return rival if gained > _SIGNIFICANT else None
+    promising = [trial for trial in trials if trial.cost < _most_left(trial.base) * best.blocks.variance]
+    # The best kinds are fitted, and each base's own best too, since a first-order trial can't tell a far one's worth.
+    by_kind = {type(trial.departure): trial for trial in reversed(promising)}
+    by_base = {trial.base: trial for trial in reversed(promising)}
+    kinds = sorted(by_kind.values(), key=lambda trial: trial.cost)[:_MOST_FITTED]
+    if not (fits := [trial.fitted() for trial in dict.fromkeys([*kinds, *by_base.values()])]):
+        return []
+    rival = selection.choose(fits).best
+    closest = min(bases, key=lambda base: base.misfit)
+    if not selection.is_material(rival, closest) or not _is_significant(rival, closest):
+        return []
+    return [rival, *(fit for fit in fits if type(fit.departure) is not type(rival.departure))]
 
 
-def explains(departed: Fit, linear: Fit) -> bool:
-    """Whether a departure is the cause of the misfit, and not just the nearest thing to an unknown one."""
-    return departed.slow_error < _EXPLAINED * linear.slow_error
+def _is_significant(rival: Fit, linear: Fit) -> bool:
+    """A slow disturbance can favour any departure, and so can feedback. So one must do several times better than the
+    linear fit, or else show in whitened errors too."""
+    if rival.slow_error < _PLAIN_TO_SEE * linear.slow_error:
+        return True
+    noise, rows = noise_of(rival), len(rival.blocks)
+    return selection.score(linear.again(noise), rows) - selection.score(rival.again(noise), rows) > _SIGNIFICANT
+
+
+def _most_left(base: Fit) -> float:
+    return min(_PROMISING * base.misfit, base.misfit - min(MATERIAL, base.misfit / 2) / 2)
 
 
 def _bases(linear: Choice) -> list[Fit]:
-    """The best linear form may be mimicking the departure, so the simple form of each family is tried too."""
-    bases = [linear.best]
+    """The best linear form may be mimicking the departure, so the closest simple form of each family is tried too."""
+    bases = [] if selection.is_simple(linear.best) and linear.best.plant.integrators < 2 else [linear.best]
     for integrators in (0, 1):
         family = [fit for fit in linear.fits if selection.is_simple(fit) and fit.plant.integrators == integrators]
-        base = min(family, key=lambda fit: fit.cost, default=None)
-        covered = selection.is_simple(linear.best) and linear.best.plant.integrators == integrators
-        if base is not None and not covered and base.misfit < _HOPELESS * linear.best.misfit:
+        # A start that wasn't chosen has no more to offer than freedom.
+        started = [fit for fit in family if fit.form.start == linear.best.form.start] or family
+        if started and (base := selection.simplest(started)).misfit < _HOPELESS * linear.best.misfit:
             bases.append(base)
     return bases
 

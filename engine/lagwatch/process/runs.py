@@ -84,14 +84,19 @@ class Run:
         return bool(np.ptp(self.drive[len(self) // 50 + 1 :]) < _CLEAR_MOVE * np.ptp(self.drive))
 
     @cached_property
-    def begins_still(self) -> bool:
-        """Whether y is seen to rest until u first moves."""
+    def opening_swing(self) -> float:
+        """How far y moves before u first does, beyond its noise and rounding, as a share of its range."""
         before = self.y[: self.opening + 1]
         before = before[np.isfinite(before)]
         if len(before) < 4:
-            return False
-        means = [part.mean() for part in np.array_split(before, 4)]
-        return bool(np.ptp(means) <= _STILL * (np.nanmax(self.y) - np.nanmin(self.y)) + resolution(self.y))
+            return math.inf
+        swing = np.ptp([part.mean() for part in np.array_split(before, 4)]) - resolution(self.y)
+        return float(swing / (np.nanmax(self.y) - np.nanmin(self.y) + 1e-100))
+
+    @property
+    def begins_still(self) -> bool:
+        """Whether y is seen to rest until u first moves."""
+        return self.opening_swing <= _STILL
 
     def lacks_beside(self, other: "Run") -> Mask:
         """Mark the samples of which this run lacks a value that the other has."""

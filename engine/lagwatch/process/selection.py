@@ -12,15 +12,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .blocks import Blocks
-from .forms import EQUAL_LAGS, Fit, Form, Model, Start, fit_form
+from .forms import EQUAL_LAGS, Fit, Form, Model, Start, fit_form, response
 from .grid import Guesses
 from .noise import Noise
-from .plant import Plant, pair_of_lags
+from .plant import Floats, Plant, pair_of_lags
 from .uncertainty import independent_values
 
 MATERIAL = 1e-3
-"""A lead, a drift, ringing or a departure must explain this further share of y's variance, or halve what is left. Real
-plants are never quite linear, and a long record would otherwise be given a form that only mimics that."""
+"""A richer model must explain this further share of y's variance, or half of all that is left. Real plants are never
+quite linear, and a long record would otherwise be given a form that only mimics that."""
+EXPLAINED = 0.5
+"""And it is reported only if it leaves under this share of the slow error. Otherwise it is just the nearest thing to
+an unknown cause, and counts only towards the errors."""
 FEWEST_VALUES = 12
 """However smooth the errors, they count as this many values. Halving them then pays for two or three parameters."""
 _SECOND_LAG_COST = 3.0
@@ -51,27 +54,27 @@ class Choice:
         return [fit for _, fit in self.rivals]
 
 
-def choose(fits: list[Fit], simple_misfit: float | None = None) -> Choice:
+def choose(fits: list[Fit], plain: Fit | None = None) -> Choice:
     """Choose by BIC among fits that are all plain, or all whitened by the same noise.
 
-    `simple_misfit` is the least that a simple form leaves in a plain fit, if these fits aren't plain.
+    If they are whitened, `plain` is the closest plain fit of a simple form, which a richer form has to beat.
     """
     blocks = fits[0].blocks
-    if blocks.crossings > 2 and any(fit.plant.integrating for fit in fits):
+    if blocks.crossings > 2 and any(fit.plant.integrating and _is_resolved(fit) for fit in fits):
         # Under repeated steps, a lag that outlasts the record is an integrator.
         fits = [fit for fit in fits if fit.plant.integrating or fit.plant.lag_sum < blocks.length or fit.plant.lead > 0]
     resolved = [fit for fit in fits if _is_resolved(fit)]
     fits = resolved if any(map(is_simple, resolved)) else fits
     values = len(blocks) if fits[0].noise else worth(min(fits, key=lambda fit: fit.cost))
     scores = {fit: score(fit, values) for fit in fits}
-    simple = min(filter(is_simple, fits), key=scores.__getitem__)
-    least = min(simple.misfit, simple_misfit or math.inf)
-    admitted = [simple, *(fit for fit in fits if not is_simple(fit) and _adds_much(fit, least))]
+    simple = min(list(filter(is_simple, fits)) or fits, key=scores.__getitem__)
+    least = min([*filter(is_simple, fits), plain or simple], key=lambda fit: fit.misfit)
+    admitted = [fit for fit in fits if fit is simple or is_simple(fit) or explains(fit, least) or _dips(fit, least)]
     # A drift is no part of the plant, so it is taken only where it does far better than any plant alone.
-    steady = min(fit.slow_error for fit in admitted if not fit.form.drifts)
-    admitted = [fit for fit in admitted if not fit.form.drifts or fit.slow_error < steady / 2]
+    steady = min((fit.slow_error for fit in admitted if not fit.form.drifts), default=math.inf)
+    admitted = [fit for fit in admitted if not fit.form.drifts or fit.slow_error < EXPLAINED * steady]
     best = min(admitted, key=scores.__getitem__)
-    odds = np.exp(np.minimum(scores[best] - np.array(list(scores.values())), 0) / 2)
+    odds = np.array([math.exp((scores[best] - scores[fit]) / 2) if fit in admitted else 0.0 for fit in fits])
     return Choice(best, list(zip((odds / odds.sum()).tolist(), fits, strict=True)))
 
 
@@ -86,22 +89,27 @@ def plain_fits(blocks: Blocks, guesses: Guesses, like: Model) -> list[Fit]:
     reach = guesses.best.error + math.log(_HOPELESS)
     if guesses.integrator.error < reach or fits[0].plant.lag_sum > blocks.length / 4:
         fits += _integrating(blocks, guesses.integrator.plant, like)
-    if guesses.two_integrators.error < reach or (
+    if guesses.two_integrators.error < guesses.best.error + math.log(2) or (
         fits[-1].plant.integrating and fits[-1].plant.lag_sum > blocks.length / 10
     ):
         fit = _with_each_start(blocks, Form(0, integrators=2), replace(like, plant=guesses.two_integrators.plant))[0]
-        # From a free start, two integrators can draw any slow curve. So they need a close fit, or many moves.
-        fits += [fit] * (fit.slow_error < _UNREST or blocks.crossings > 5)
+        # From a free start, two integrators can draw any slow curve. So they need a close fit of several moves.
+        fits += [fit] * (blocks.crossings > 1 and fit.slow_error < _UNREST * _left_by_start(fit))
     return _with_rivals_of_the_best(fits)
 
 
-def fits_near(departed: Fit) -> list[Fit]:
+def fits_near(departed: Fit, linear: Choice) -> list[Fit]:
     """Plain fits of the forms near one that has gained a departure, which a linear form may have been mimicking."""
     if departed.plant.integrating:
         return [departed, *(_integrators_near(departed) if departed.plant.integrators == 1 else [])]
     two = departed
     if departed.form.lags != 2 or not is_simple(departed):
-        two = _refit(departed, Form(2, start=departed.form.start), _two_lags(departed.plant))
+        like = (
+            departed
+            if is_simple(departed)
+            else min(linear.fits, key=lambda fit: (fit.plant.integrating, not is_simple(fit), fit.cost))
+        )
+        two = _refit(departed, Form(2, start=departed.form.start), _two_lags(like.plant))
     return _with_rivals_of_the_best([*dict.fromkeys([departed, two]), *_forms_near(two)])
 
 
@@ -125,14 +133,17 @@ def whitened_fits(plain: Choice, noise: Noise) -> list[Fit]:
 
 def simplest(fits: Iterable[Fit]) -> Fit:
     """The best of the fits that have no lead, ringing or drift."""
-    return min(filter(is_simple, fits), key=lambda fit: fit.cost)
+    return min(fits, key=lambda fit: (not is_simple(fit), fit.cost))
 
 
 def score(fit: Fit, values: float) -> float:
     """BIC, which is lower for a better form."""
     price = max(math.log(values), _SECOND_LAG_COST)
     second_lag = fit.form.lags + fit.form.integrators >= 2 and fit.form.lags and not fit.form.rings
-    return values * math.log(fit.cost) + price * fit.parameters - bool(second_lag) * (price - _SECOND_LAG_COST)
+    cheaper = bool(second_lag) * (price - _SECOND_LAG_COST)
+    # A plant that isn't seen to rest seldom does, and a plain fit's few values would charge too much for its start.
+    cheaper += (price - 1) * len(fit.background) * len(fit.blocks.runs) * (fit.noise is None and not fit.form.drifts)
+    return values * math.log(fit.cost) + price * fit.parameters - cheaper
 
 
 def is_simple(fit: Fit) -> bool:
@@ -143,13 +154,34 @@ def _is_resolved(fit: Fit) -> bool:
     """Whether the shape is neither too quick for the blocks nor too slow for the record to show."""
     if fit.plant.integrating:
         return max(abs(fit.plant.lead), fit.plant.lag_sum) < fit.blocks.length / 2
+    if fit.plant.lead < 0 and fit.plant.lag_time > fit.blocks.length:
+        return False  # y is never seen to turn the right way
     return not (fit.form.lead or fit.form.rings) or fit.plant.lag_time > _SHORTEST_SHAPE
 
 
-def _adds_much(fit: Fit, simple_misfit: float) -> bool:
-    # A brief dip holds little of the variance, but is plain to see.
-    dips = -fit.plant.lead > 0.2 * fit.plant.lag_time and not fit.form.integrators
-    return fit.misfit < simple_misfit - (0 if dips else min(MATERIAL, simple_misfit / 2))
+def is_material(fit: Fit, simpler: Fit) -> bool:
+    """See `MATERIAL`."""
+    return fit.misfit < simpler.misfit - min(MATERIAL, simpler.misfit / 2)
+
+
+def explains(fit: Fit, simpler: Fit) -> bool:
+    """Whether what a fit has beyond a simpler one is the cause of that one's misfit."""
+    return is_material(fit, simpler) and fit.slow_error < EXPLAINED * simpler.slow_error
+
+
+def _dips(fit: Fit, simpler: Fit) -> bool:
+    """A brief inverse response holds little of the variance, but is plain to see."""
+    return -fit.plant.lead > 0.2 * fit.plant.lag_time and not fit.form.integrators and fit.misfit < simpler.misfit
+
+
+def _is_promising(fit: Fit, columns: Floats) -> bool:
+    """Whether a richer form, which these columns stand for, might explain enough to be worth its fit."""
+    return fit.promise(columns) > min(MATERIAL, fit.misfit / 2) / 3
+
+
+def _left_by_start(fit: Fit) -> float:
+    """The share of y's variance that the background alone doesn't explain."""
+    return float(np.mean(fit.cleared(fit.blocks.y[None]) ** 2) / fit.blocks.variance)
 
 
 def _refit(fit: Fit, form: Form, plant: Plant | None = None) -> Fit:
@@ -210,6 +242,12 @@ def _forms_near(two: Fit) -> list[Fit]:
     fits = [_refit(two, replace(two.form, lags=1), Plant(plant.dead_time + second / 2, (plant.lag_sum,)))]
     if first * second > 0.95 * EQUAL_LAGS * plant.lag_sum**2:
         fits.append(_refit(two, replace(two.form, rings=True)))
+    drive = two.departure.drive(two.blocks, plant)
+    shapes = [Plant(plant.dead_time, (first * factor,)) for factor in (0.1, 0.3, 3.0, 10.0)] + [
+        Plant(0.0, (first / 3,))
+    ]
+    if not _is_promising(two, np.array([response(two.blocks, shape, drive) for shape in shapes])):
+        return fits
     starts = [
         # A slight inverse response passes for dead time.
         Plant(max(plant.dead_time - 0.3 * plant.lag_sum, 0.0), pair_of_lags(plant.lag_sum, 0.2 * plant.lag_sum**2)),
@@ -225,7 +263,7 @@ def _with_rivals_of_the_best(fits: list[Fit]) -> list[Fit]:
     """Add what is worth trying only on a form that has done well: a sensor's lag, other starts, and a drift."""
     blocks, best = fits[0].blocks, choose(fits).best
     soaks = [fit for fit in fits if fit.form.lags == 2 and fit.plant.lead > 0 and fit.misfit < 1.5 * best.misfit]
-    for soak in sorted(soaks, key=lambda fit: fit.cost)[: _adds_much_soak(soaks, fits)]:
+    if soaks and explains(soak := min(soaks, key=lambda fit: fit.cost), simplest(fits)):
         slow, quick = soak.plant.time_constants
         sensor = max(soak.plant.dead_time / 2, quick / 20)
         guess = Plant(soak.plant.dead_time / 2, (slow, quick, min(sensor, quick / 2)))
@@ -236,13 +274,10 @@ def _with_rivals_of_the_best(fits: list[Fit]) -> list[Fit]:
         fits += [_refit(best, form) for form in forms if form not in [fit.form for fit in fits]]
     # A long lead can mimic a drift, so the form is chosen among the others.
     if steady := [fit for fit in fits if not fit.plant.integrating and fit.plant.lead <= 0]:
-        leader = choose(steady).best if any(map(is_simple, steady)) else steady[0]
-        fits.append(_refit(leader, replace(leader.form, drifts=True)))
+        leader = choose(steady).best
+        if _is_promising(leader, blocks.as_own_columns(blocks.time)):
+            fits.append(_refit(leader, replace(leader.form, drifts=True)))
     return fits
-
-
-def _adds_much_soak(soaks: list[Fit], fits: list[Fit]) -> bool:
-    return any(_adds_much(fit, simplest(fits).misfit) for fit in soaks)
 
 
 def _integrating(blocks: Blocks, guess: Plant, like: Model) -> list[Fit]:

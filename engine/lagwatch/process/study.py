@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import loads, preparation, rivals, selection
+from . import feedback, loads, preparation, rivals, selection
 from .blocks import Blocks
 from .departures import Curve, TwoSlopes, Upset
 from .forms import FINEST, Fit, Model
@@ -18,14 +18,17 @@ from .runs import Run, block_means
 from .selection import Choice
 from .uncertainty import noise_of, slope_of, standard_errors
 
-_SWALLOWED = 1.5
-"""If whitening multiplies the free-running error by more than this, the noise model has taken part of the response."""
+_SWALLOWED, _SWALLOWED_IN_A_LOOP = 1.5, 2.5
+"""If whitening multiplies the free-running error by more than this, the noise model has taken part of the response.
+Feedback biases a plain fit, so more is asked where there may be a controller."""
 _UNSURE = 0.07
 """A whitened fit that knows the gain no better than this share has nothing over a plain one."""
 _UNDISTURBED = 0.1
 """A plain fit that leaves more of y's variance than this may have been pulled by a disturbance."""
 _LEAST_ODDS = 0.05
 """A form with less of the evidence than this lies outside two standard errors anyway."""
+_MOST_DOUBT = 0.4
+"""A model that was passed over widens two errors to at most this share. It can withhold trust, but not an answer."""
 _USUAL_RUN = 2.0
 """A run is weighed down once its errors' variance is this many times that of the median run."""
 
@@ -102,21 +105,18 @@ def study(screened: Sequence[Run]) -> Study:
         first = loads.settled(first, noise_of(first))
     linear = selection.choose(selection.plain_fits(first.blocks, rough.guesses, first.model))
     quick = selection.quick_fit(linear.best, rough.guesses)
-    departed = rivals.best_departure(linear, quick)
-    explained = departed is not None and rivals.explains(departed, linear.best)
-    plain = selection.choose(selection.fits_near(departed)) if departed is not None and explained else linear
+    departed = rivals.departed_fits(linear, quick)
+    explained = bool(departed) and selection.explains(departed[0], linear.best)
+    plain = selection.choose(selection.fits_near(departed[0], linear)) if explained else linear
     noise = noise_of(plain.best)
     whitened = selection.whitened_fits(plain, noise) + ([] if quick is None or explained else [quick.again(noise)])
-    white = selection.choose(whitened, selection.simplest(plain.fits).misfit)
+    white = selection.choose(whitened, selection.simplest(plain.fits))
     noise = noise_of(white.best)
     white_fit = white.best.again(noise, replace(white.best.form, moves_loads=True))
     plain_fit = plain.best.again(None, replace(plain.best.form, moves_loads=True)) if first.model.loads else plain.best
 
-    # The truth may lie with a simpler form, with a departure that wasn't named, or with no upset and no drift.
-    unexplained = None if explained else departed
-    steady = selection.choose([fit for fit in plain.fits if not fit.form.drifts]).best
-    doubts = [steady, selection.simplest(plain.fits), unexplained or steady]
-    doubts += [linear.best] * isinstance(plain.best.departure, Upset)
+    unexplained = departed[0] if departed and not explained else None
+    doubts = [*_other_accounts(plain, linear), *departed[explained:]]
     least = slow_misfit(plain_fit)
     errors = _errors(white_fit, white, noise, [(min(_UNDISTURBED / 4 / least, 1.0), plain_fit)], plain_fit, doubts)
     ratio = max(slow_misfit(white_fit) / least, 1.0)
@@ -124,10 +124,21 @@ def study(screened: Sequence[Run]) -> Study:
     both_integrate = plain_fit.plant.integrating and white_fit.plant.integrating
     unsure = errors[0] > _UNSURE * abs(white_fit.plant.gain)
     fit, other = white_fit, plain_fit
-    if (ratio > _SWALLOWED or unsure) and least < _UNDISTURBED and not both_integrate:
+    swallowed = ratio > (_SWALLOWED if all(map(feedback.is_stepped, first.blocks.runs)) else _SWALLOWED_IN_A_LOOP)
+    if (swallowed or unsure) and least < _UNDISTURBED and not both_integrate:
         fit, other, noise = plain_fit, white_fit, noise_of(plain_fit)
         errors = _errors(fit, plain, noise, [(min(math.sqrt(_SWALLOWED / ratio), 1.0), other)], fit, doubts)
     return Study(cleaned, fit, other, noise, unexplained, Figures(*errors[:4]), errors[4:])
+
+
+def _other_accounts(plain: Choice, linear: Choice) -> list[Fit]:
+    """The truth may lie with a simpler form or a closer one, or with no drift and no upset."""
+    best, simplest = plain.best, selection.simplest(plain.fits)
+    steady = [fit for fit in plain.fits if not fit.form.drifts and fit.form.start == best.form.start]
+    closer = [fit for fit in steady if fit.plant.lag_time < fit.blocks.length and selection.is_material(fit, best)]
+    accounts = [simplest, *sorted(closer, key=lambda fit: fit.cost)[:1]]
+    accounts += [selection.choose(steady).best] if best.form.drifts and steady else []
+    return accounts + [linear.best] * isinstance(best.departure, Upset)
 
 
 def _with_run_weights(fit: Fit) -> Fit:
@@ -170,5 +181,9 @@ def _errors(
     variances = standard_errors(fit, noise, figures) ** 2
     variances += np.average(squares, axis=0, weights=[odds for odds, _ in close])
     gaps = [credit * apart(rival, fit) for credit, rival in others]
-    gaps += [min(math.sqrt(plain.slow_error / rival.slow_error), 1.0) * apart(rival, plain) for rival in doubts]
+    most = _MOST_DOUBT * np.abs(figures(fit.model))
+    most[1] = most[2]
+    gaps += [
+        min(plain.slow_error / rival.slow_error, 1) * np.minimum(abs(apart(rival, plain)), most) for rival in doubts
+    ]
     return [float(each) for each in np.sqrt(variances + (np.abs(gaps).max(axis=0) / 2) ** 2)]

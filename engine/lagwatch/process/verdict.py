@@ -18,14 +18,17 @@ _LAWFUL = 0.7
 """A law on y that explains this share of u's changes leaves too little of the setpoint. In simulated loops it explains
 under 0.5 where the setpoint moves, and mostly over 0.95 where it rests."""
 _ONE_TONE = 0.97
+_RESTING = 0.1
+"""If u changes at fewer than this share of the samples, y would be seen to move first, were it the cause."""
 _EXACT_FIT, _CLOSE_FIT, _LOOSE_FIT, _POOR_FIT = 0.002, 0.02, 0.1, 0.2
 """The shares of y's slow variance that a fit leaves."""
 _GAIN_ERROR, _TIME_ERROR = 0.07, 0.12
 """The largest standard errors of a trusted model, as shares. Three of the first stay within a fifth of the gain."""
 _WIDEST_GAIN_ERROR, _WIDEST_TIME_ERROR = 0.35, 0.5
 """And of an approximate one. Beyond the first, even the gain's sign is within three errors."""
-_CHANCE, _LIKELY = 50.0, 35.0
-"""The `evidence` that a trusted and an approximate model need. Published step tests have over 100."""
+_CHANCE, _LIKELY = 11.0, 8.0
+"""The `evidence` that a trusted and an approximate model need. One step that leaves a thousandth of y has 14, and
+about one pair of unrelated signals in a hundred reaches 8."""
 
 
 def grade_of(gain_error: float) -> Grade:
@@ -60,8 +63,9 @@ class Verdict:
             yield messages.STICKS
         if self._misfit > _POOR_FIT:
             yield messages.POOR_FIT
-        # Only where u is much like itself one block later can a controller pass for a quick plant.
-        if self._steered and self._is_at_once and np.mean(np.diff(blocks.u) ** 2) < np.var(blocks.u):
+        # Only where u glides, and so is much like itself one block later, can a controller pass for a quick plant.
+        glides = any(len(run.moves) > _RESTING * len(run) for run in self._steered)
+        if glides and self._is_at_once and np.mean(np.diff(blocks.u) ** 2) < np.var(blocks.u):
             yield messages.DIRECTION_UNCLEAR
         if all(
             feedback.tone_share(run, blocks.size) > _ONE_TONE and not feedback.is_stepped(run) for run in blocks.runs

@@ -16,7 +16,7 @@ def codes(process):
 
 @pytest.mark.parametrize("kind", trials.ANSWERABLE)
 def test_a_record_that_shows_its_plant_gives_it_with_a_safe_tuning(kind, rng):
-    _, right, _, holds = np.sum([benchmark.judged(rng, kind) for _ in range(4)], axis=0)
+    _, right, _, holds, _ = np.sum([benchmark.judged(rng, kind) for _ in range(4)], axis=0)
     assert (right >= 3, holds) == (True, 4)
 
 
