@@ -20,7 +20,7 @@ from harness.traffic import step_test
 from lagwatch_service.api.app import create_app
 from lagwatch_service.sessions.manager import Sessions
 from lagwatch_service.settings import Settings
-from lagwatch_service.simulation.loops import Controller, Process, _close_loop, wander
+from lagwatch_service.simulation.loops import Controller, Process, close_loop, wander
 from lagwatch_service.store import keys
 from lagwatch_service.store.embedded import EmbeddedStore
 from lagwatch_service.store.entries import seal
@@ -40,7 +40,7 @@ def _log(kind: int) -> Any:
     process = Process(rng.uniform(0.5, 2), lag := rng.uniform(20, 60), dead_time=int(lag * rng.uniform(0.1, 0.5)))
     law = Controller(lag / (3 * process.gain * (process.dead_time + 2)), lag)
     setpoint = 2.0 * ((np.arange(count) + (kind + 0.5) * _MOVE_SECONDS / _KINDS) // _MOVE_SECONDS % 2)
-    u, y = _close_loop(process, law, setpoint, 0.03 * wander(rng, count, 3 * lag) + 0.02 * rng.normal(size=count))
+    u, y = close_loop(process, law, setpoint, 0.03 * wander(rng, count, 3 * lag) + 0.02 * rng.normal(size=count))
     return np.round(np.c_[u + 40, y + 50, setpoint + 50], 3)
 
 

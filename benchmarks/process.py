@@ -11,7 +11,9 @@ from numpy.random import Generator
 from lagwatch import Process, Tuning, fit_process
 from lagwatch_service.simulation import awkward, loops, spoilers, trials
 
+from . import records
 from .common import main, percent, repeat, table
+from .records import span_of
 
 Kind = Callable[[Generator], trials.Trial]
 
@@ -39,11 +41,6 @@ def sensitivity(tuning: Tuning, numerator: Any, denominator: Any, dead_time: flo
     integrators = 1 + (not denominator[-1])
     phase = np.unwrap(np.angle(distance * 1j**integrators)) - integrators * np.pi / 2
     return float(np.max(1 / np.abs(distance))) if abs(phase[-1]) < np.pi and tuning.kp * numerator[-1] > 0 else np.inf
-
-
-def span_of(found: Process) -> float:
-    """The dead time and the lags together, less a lead that cancels some of them."""
-    return found.dead_time + sum(found.time_constants) - max(found.lead, 0)
 
 
 def judged(rng: Generator, kind: Kind) -> tuple[bool, ...]:
@@ -147,6 +144,21 @@ def faults(runs: int = 50) -> None:
     table(f"{runs} records a row", ["Fault", "Trusted", "Trusted, and the gain over 20% off"], rows)
 
 
+def measured() -> None:
+    """Measured plants."""
+
+    def row(known: records.Known) -> list[Any]:
+        found = records.model_of(known)
+        verdict = "right" if records.is_right(found, known) else "WRONG" if found.trusted else "not trusted"
+        figures = (
+            [found.gain, known.gain or "-", span_of(found), known.span or "-"] if found.grade != "none" else ["-"] * 4
+        )
+        reasons = ", ".join(warning.code for warning in found.warnings if warning.blocking)
+        return [known.file, found.grade, *figures, reasons, verdict]
+
+    table("Measured", ["Record", "Grade", "Gain", "Known", "Span", "Known", "Limits", ""], map(row, records.PLANTS))
+
+
 def speed() -> None:
     """One fit of 100,000 samples."""
     rng, rows = np.random.default_rng(0), []
@@ -160,4 +172,4 @@ def speed() -> None:
 
 
 if __name__ == "__main__":
-    main(__doc__, answers, other_forms, refusals, faults, speed)
+    main(__doc__, measured, answers, other_forms, refusals, faults, speed)

@@ -105,10 +105,15 @@ class Blocks:
         other.__dict__.pop("variance", None)
         return other
 
-    def changes(self) -> Self:
-        """The same blocks, with y's change since the block before in place of y."""
+    def changes(self, apart: int = 1) -> Self:
+        """The same blocks, with each signal's change over so many blocks in its place."""
+
+        def changed(table: Floats) -> Floats:
+            return table - np.pad(table, ((0, 0), (apart, 0)), mode="edge")[:, :-apart]
+
         other = copy.copy(self)
-        other.y = np.diff(self.y, prepend=0.0) * (np.diff(self.place, prepend=-2) == 1)
+        other.y, other.drive = self.at_rows(changed(self.y_table)), changed(self.drive)
+        other.loads = {name: changed(table) for name, table in self.loads.items()}
         return other
 
     def sample_at(self, clock: float) -> int:
@@ -133,11 +138,15 @@ class Blocks:
         width = float(np.ptp(drive, axis=1).max()) + 1e-100
         return np.asarray(np.abs(np.diff(with_play(drive, _JITTER * width))) / ((1 - _JITTER) * width))
 
+    @property
+    def y_table(self) -> Floats:
+        """y as a table like `u`, with its gaps bridged."""
+        return np.array([np.interp(np.arange(self.length), self.place[rows], self.y[rows]) for rows in self.parts])
+
     @cached_property
     def direction(self) -> Floats:
-        """Whether y rises or falls at each block, as a table like `u`."""
-        lines = [np.interp(np.arange(self.length), self.place[rows], self.y[rows]) for rows in self.parts]
-        smooth = uniform_filter1d(np.array(lines), 1 + 2 * (self.length // 200), mode="nearest")
+        """Whether y rises or falls at each block."""
+        smooth = uniform_filter1d(self.y_table, 1 + 2 * (self.length // 200), mode="nearest")
         return np.asarray(np.sign(np.gradient(smooth, axis=1)))
 
     @property

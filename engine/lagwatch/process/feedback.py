@@ -69,6 +69,14 @@ def setpoint_steps(run: Run) -> int:
     return int(np.count_nonzero(np.diff(kicks, prepend=-_FEWEST_CHANGES) > 10))
 
 
+def opposes(run: Run, gain: float) -> bool:
+    """Whether u answers y's jitter against this gain, as a controller would. The gain is then not that controller's."""
+    changes = np.diff([run.u, run.y], 2)
+    u, y = changes[:, np.isfinite(changes).all(axis=0)]
+    # Unrelated jitter correlates by about one and a half over the root of the count.
+    return bool(np.sign(gain) * (u @ y) * np.sqrt(len(u)) < -6 * np.sqrt(u @ u) * np.sqrt(y @ y))
+
+
 def tone_share(run: Run, size: int) -> float:
     """The share of u's power that lies near its strongest frequency, if that makes at least three cycles."""
     u = block_means(run.drive, size)[0]

@@ -9,6 +9,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
+from itertools import islice
 from typing import Literal
 
 import numpy as np
@@ -16,7 +17,7 @@ from scipy.linalg.lapack import dgesv
 from scipy.optimize import least_squares
 
 from .blocks import Blocks
-from .departures import LINEAR, Departure, Limit
+from .departures import LINEAR, Departure, Limit, Upset
 from .noise import Noise
 from .plant import Floats, Plant, pair_of_lags
 
@@ -32,6 +33,8 @@ _SHORTEST_LAG = 0.05  # blocks: y has then settled within one
 _QUICKEST_RING = 4 / (2 * math.pi)
 """The least natural time, in blocks. A cycle of under four can't be told from a glitch, or from a slower one."""
 _LONGEST_LAG = 30.0  # records
+_DIRECT_LAGS = 30
+"""A load that shows in y at once has a quick link to it. The rest of its response fits so many times in the record."""
 _RIDGE = 1e-11
 _NUDGE = 1e-4
 """Derivatives are taken over this share of a parameter's noticeable step."""
@@ -65,32 +68,42 @@ class Form:
     def shape_of(self, model: Model) -> list[float]:
         """The parameters that are searched for: the plant's, the departure's and the loads'."""
         shape = [*_shape(model.plant, self.lags), *model.departure.values]
-        return shape + [value for _, load in self._moved(model) for value in _shape(load, len(load.lags))]
+        for _, load in self._moved(model):
+            shape += _shape(load, len(load.lags))
+        return shape
 
     def limits(self, model: Model, blocks: Blocks) -> list[Limit]:
         """One for each of those parameters."""
         limits = _limits(model.plant, self.lags, self.rings, blocks) + model.departure.limits(blocks)
-        return limits + [
-            each for _, load in self._moved(model) for each in _limits(load, len(load.lags), False, blocks)
-        ]
+        for _, load in self._moved(model):
+            dead_time, *lags = _limits(load, len(load.lags), False, blocks)
+            # A load with a dead time or a lag near the record's length could draw any slow curve.
+            longest = blocks.length / (_DIRECT_LAGS if load.direct else 1)
+            lags[:1] = [(low, math.log(longest), step) for low, _, step in lags[:1]]
+            limits += [(0.0, blocks.length / 4, dead_time[2]), *lags]
+        return limits
 
     def model_of(self, shape: Sequence[float], like: Model) -> Model:
         """The model that has these parameters and unit gains."""
-        used = 1 + self.lags
-        plant = _plant(shape[:used], self.integrators)
-        departure = like.departure.with_values(tuple(shape[used : (used := used + len(like.departure.values))]))
-        loads = [
-            (name, _plant(shape[used : (used := used + 1 + len(load.lags))], load.integrators))
-            for name, load in self._moved(like)
-        ]
+        values = iter(shape)
+        plant = _plant(list(islice(values, 1 + self.lags)), self.integrators)
+        departure = like.departure.with_values(tuple(islice(values, len(like.departure.values))))
+        loads = []
+        for name, load in self._moved(like):
+            moved = _plant(list(islice(values, 1 + len(load.lags))), load.integrators)
+            loads.append((name, replace(moved, direct=load.direct)))
         return Model(plant, departure, tuple(loads) or like.loads)
 
     def with_gains(self, model: Model, weights: Floats) -> Model:
         """The model that has these weights for its driven columns."""
-        gain, *others = map(float, weights)
-        lead = others.pop(0) / (gain or 1e-100) if self.lead else 0.0
-        loads = tuple((name, replace(load, gain=each)) for (name, load), each in zip(model.loads, others, strict=True))
-        return Model(replace(model.plant, gain=gain, lead=lead), model.departure, loads)
+        values = map(float, weights)
+        gain = next(values)
+        plant = replace(model.plant, gain=gain, lead=next(values) / (gain or 1e-100) if self.lead else 0.0)
+        loads = tuple(
+            (name, replace(load, gain=next(values), direct=(next(values) or 1e-100) if load.direct else 0.0))
+            for name, load in model.loads
+        )
+        return Model(plant, model.departure, loads)
 
     def _moved(self, model: Model) -> tuple[tuple[str, Plant], ...]:
         return model.loads if self.moves_loads else ()
@@ -152,7 +165,7 @@ def load_drive(blocks: Blocks, name: str) -> Floats:
 
 def background(blocks: Blocks, form: Form, model: Model) -> Floats:
     """The columns that owe nothing to the logged inputs. Each run weighs them for itself. A drift's comes last."""
-    plant, columns = replace(model.plant, gain=1.0, lead=0.0), []
+    plant, columns = model.plant.unit, []
     if form.start != "rest":
         columns.append(plant.step_response(blocks.time))
     if form.start == "free":
@@ -181,18 +194,21 @@ class _Columns:
     def __init__(self, blocks: Blocks, form: Form, like: Model) -> None:
         self._blocks, self._form, self._like = blocks, form, like
         self._of_u = lru_cache(2)(self._responses_to_u)
-        self._of_load = lru_cache(3 * len(like.loads))(
-            lambda name, load: response(blocks, replace(load, gain=1.0), load_drive(blocks, name))
-        )
+        self._of_load = lru_cache(3 * len(like.loads))(self._responses_to_load)
 
     def driven(self, model: Model) -> list[Floats]:
-        return [*self._of_u(model.plant, model.departure), *(self._of_load(*load) for load in model.loads)]
+        of_loads = [column for name, load in model.loads for column in self._of_load(name, load)]
+        return self._of_u(model.plant, model.departure) + of_loads
 
     def reduced(self, shape: Floats, noise: Noise | None) -> Floats:
         """The driven columns and then y, less what the background explains."""
         model = self._form.model_of(shape.tolist(), self._like)
         series = np.array([*self.driven(model), self._blocks.y])
         return without_background(self._blocks, background(self._blocks, self._form, model), series, noise)
+
+    def _responses_to_load(self, name: str, load: Plant) -> list[Floats]:
+        drive = load_drive(self._blocks, name)
+        return [response(self._blocks, load.unit, drive)] + [self._blocks.at_rows(drive)] * bool(load.direct)
 
     def _responses_to_u(self, plant: Plant, departure: Departure) -> list[Floats]:
         blocks = self._blocks
@@ -225,9 +241,10 @@ class Fit:
     @cached_property
     def weights(self) -> Floats:
         """Of the driven columns."""
-        return np.array(
-            [*self.plant.numerator[::-1], 0.0][: 1 + self.form.lead] + [p.gain for _, p in self.model.loads]
-        )
+        of_loads = [
+            weight for _, load in self.model.loads for weight in [load.gain, load.direct][: 1 + bool(load.direct)]
+        ]
+        return np.array([self.plant.gain, self.plant.gain * self.plant.lead][: 1 + self.form.lead] + of_loads)
 
     @cached_property
     def background(self) -> Floats:
@@ -255,6 +272,15 @@ class Fit:
         """The error of a free-running simulation from the best start."""
         start = np.sum(self.background_weights[self.blocks.run_of].T * self.background, axis=0)
         return np.asarray(self.blocks.y - self.driven - start)
+
+    @cached_property
+    def drift(self) -> Floats:
+        """What the model puts down to a drift or an upset, and so to nothing in the log."""
+        blocks = self.blocks
+        drift = self.background_weights[blocks.run_of, -1] * blocks.time * self.form.drifts
+        if isinstance(self.departure, Upset):
+            drift += response(blocks, self.plant, self.departure.drive(blocks, self.plant) - blocks.drive)
+        return np.asarray(drift)
 
     @cached_property
     def misfit(self) -> float:

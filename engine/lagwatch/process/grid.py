@@ -34,10 +34,11 @@ class Guesses:
     Args:
         drive: The input, as a table like `Blocks.drive`.
         others: Series over the rows that may explain y as well, such as the responses to other inputs.
+        at_rest: Whether the runs are known to begin at rest.
     """
 
-    def __init__(self, blocks: Blocks, drive: Floats, others: Floats | None = None) -> None:
-        self._blocks, self._drive = blocks, drive
+    def __init__(self, blocks: Blocks, drive: Floats, others: Floats | None = None, at_rest: bool = False) -> None:
+        self._blocks, self._drive, self._at_rest = blocks, drive, at_rest
         self._others = np.zeros((0, len(blocks))) if others is None else others
         self._delays = np.arange(max(int(_LATEST * blocks.length), 1))
         self._length = next_fast_len(blocks.length + len(self._delays), real=True)
@@ -75,7 +76,8 @@ class Guesses:
     @cached_property
     def of_changes(self) -> Plant:
         """The lag that best explains how y changes from block to block, whatever moves it more slowly."""
-        return Guesses(self._blocks.changes(), np.diff(self._drive, prepend=0.0)).lag.plant
+        changes = self._blocks.changes()
+        return Guesses(changes, changes.drive).lag.plant
 
     @property
     def best(self) -> Guess:
@@ -89,7 +91,7 @@ class Guesses:
         """The plant with the dead time that fits best."""
         blocks = self._blocks
         own = background(blocks, Form(0, start="free" if plant.integrators == 2 else "level"), Model(plant))
-        own = own[: 2 + (plant.integrators == 2)]
+        own = own[: 1 if self._at_rest else 2 + (plant.integrators == 2)]
         *others, target = without_background(blocks, own, np.vstack([self._others, blocks.y]), None)
         shared = orthonormal(np.array(others).reshape(-1, len(blocks)))
         target = target - (shared @ target) @ shared

@@ -6,15 +6,20 @@ from dataclasses import replace
 import numpy as np
 
 from .blocks import Blocks
-from .forms import Fit, load_drive, regress, response
+from .forms import Fit, Form, Model, load_drive, regress, response
 from .grid import Guesses
 from .noise import Noise
 from .plant import Floats, Plant, pair_of_lags
-from .uncertainty import leftover_colour
+from .selection import MATERIAL, is_material, worth
+from .starts import shows_rest
+from .uncertainty import leftover_colour, noise_of
 
 Loads = tuple[tuple[str, Plant], ...]
 
 _ROUNDS = 3
+_PARAMETERS = 3  # of a load: a gain, a dead time and a lag
+_UNMISTAKABLE = 30
+"""A load that pays for this many needn't be tried without."""
 _ALIKE = 0.95
 """An input can't be told from others that explain this share of its variance: a correlation of 97.5%."""
 
@@ -25,11 +30,9 @@ def responses(blocks: Blocks, loads: Loads) -> Floats:
     return np.array(series).reshape(-1, len(blocks))
 
 
-def first_guesses(blocks: Blocks) -> Loads:
+def first_guesses(blocks: Blocks) -> Model:
     """Guess one input's lag and dead time at a time, with the others' responses set aside, a few times round."""
     drives = {name: drive for name in blocks.loads if (drive := load_drive(blocks, name)).any()}
-    if not drives:
-        return ()
     inputs: list[tuple[str | None, Floats]] = [*drives.items(), (None, blocks.drive)]
     plants: dict[str | None, Plant] = {}
     series: dict[str | None, Floats] = {}
@@ -44,7 +47,7 @@ def first_guesses(blocks: Blocks) -> Loads:
                 if other != name and other not in series
                 for share in (0.003, 0.03)
             ]
-            guesses = Guesses(blocks, drive, np.array(others))
+            guesses = Guesses(blocks, drive, np.array(others), shows_rest(blocks))
             plants[name] = min(guesses.lag, guesses.integrator).plant
             series[name] = response(blocks, plants[name], drive)
         if plants == before:
@@ -52,32 +55,68 @@ def first_guesses(blocks: Blocks) -> Loads:
     # A load can make y ramp only if u can.
     slow = (blocks.length / 2,)
     settles = not plants[None].integrating and plants[None].lag_time < blocks.length / 4
-    return tuple(
+    loads = tuple(
         (name, Plant(plants[name].dead_time, slow) if settles and plants[name].integrating else plants[name])
         for name in drives
     )
+    return Model(plants[None], loads=loads)
 
 
-def settled(fit: Fit, noise: Noise) -> Fit:
-    """Drop the loads that don't help, and give a further lag to those that show one, by BIC on whitened errors."""
-    fit = fit.again(noise, replace(fit.form, moves_loads=True))
-    rows = len(fit.blocks)
-    # Errors that the noise model left coloured count as fewer rows.
-    price = math.log(rows) * leftover_colour(fit.cleared(fit.residual[None], noise)[0]) / rows
-    while fit.model.loads:
-        table = fit.cleared(np.vstack([fit.columns, fit.blocks.y]), noise)
-        first = len(fit.columns) - len(fit.model.loads)
-        costs = [_cost(np.delete(table, index, axis=0)) for index in range(first, len(fit.columns))]
-        weakest = int(np.argmin(costs))
-        if math.log(costs[weakest] / _cost(table)) > 3 * price:  # a gain, a dead time and a lag
-            break
-        kept = fit.model.loads[:weakest] + fit.model.loads[weakest + 1 :]
-        fit = fit.again(noise, model=replace(fit.model, loads=kept))
+def settled(rough: Fit) -> Fit:
+    """Drop the loads that don't help, and give the others a further lag if they show one. The fit is plain."""
+    form = replace(rough.form, moves_loads=True)
+    if form.lags + form.integrators == 1:
+        form = replace(form, lags=form.lags + 1)
+        rough = rough.again(None, form, replace(rough.model, plant=_with_further_lag(rough.plant)))
+    fit = rough = _with_direct_terms(rough, form)
+    # One that moves with u must stay, or u would be credited with its effect, and with small errors.
+    together = alike(fit.blocks)
+    needed, noise = set(together if None in together else ()), noise_of(fit)
+    for name, _ in sorted(fit.model.loads, key=lambda load: _whitened_worth(rough, load[0], noise)):
+        shows = _whitened_worth(fit, name, noise)
+        if name in needed or shows > _UNMISTAKABLE:
+            continue
+        kept = tuple(load for load in fit.model.loads if load[0] != name)
+        without = fit.again(None, form, replace(fit.model, loads=kept))
+        # Whitening discounts slow errors, and with them a slow load such as the weather. So either test will do.
+        if not (shows > _PARAMETERS or _is_better(fit, without, _PARAMETERS)) or without.misfit < fit.misfit + MATERIAL:
+            fit = without
     further = tuple((name, _with_further_lag(plant)) for name, plant in fit.model.loads)
     if not further:
         return fit
-    richer = fit.again(noise, model=replace(fit.model, loads=further))
-    return richer if math.log(fit.cost / richer.cost) > price else fit
+    fit, richer = fit.again(None, form), fit.again(None, form, replace(fit.model, loads=further))
+    return richer if _is_better(richer, fit, 1) else fit
+
+
+def _with_direct_terms(fit: Fit, form: Form) -> Fit:
+    """A measured load may share a cause with y, or act within a sample. Then part of it shows in y at once."""
+    raw = np.array([fit.blocks.at_rows(load_drive(fit.blocks, name)) for name, _ in fit.model.loads])
+    if fit.plant.integrating or fit.promise(raw) < max(MATERIAL, fit.slow_error / 20):
+        return fit
+    like_u = Plant(0.5, (fit.plant.lag_time,), direct=1.0)
+    other = fit.again(None, form, replace(fit.model, loads=tuple((name, like_u) for name, _ in fit.model.loads)))
+    return other if _is_better(other, fit, 3 * len(raw)) else fit
+
+
+def _whitened_worth(fit: Fit, name: str, noise: Noise) -> float:
+    """How many parameters a load pays for, by BIC on whitened errors. Those that are left coloured count as fewer."""
+    table = fit.cleared(np.vstack([fit.columns, fit.blocks.y]), noise)
+    owners = [None] * (1 + fit.form.lead) + [
+        each for each, load in fit.model.loads for _ in range(1 + bool(load.direct))
+    ]
+    place = [index for index, owner in enumerate(owners) if owner == name]
+    errors, rows = table[-1] - regress(table[:-1], table[-1]) @ table[:-1], len(fit.blocks)
+    return (
+        rows
+        * math.log(_cost(np.delete(table, place, axis=0)) / _cost(table))
+        / math.log(rows)
+        / leftover_colour(errors)
+    )
+
+
+def _is_better(fit: Fit, simpler: Fit, parameters: int) -> bool:
+    """Whether a plain fit pays for its further parameters, by Akaike's criterion, which favours prediction."""
+    return is_material(fit, simpler) and worth(fit) * math.log(simpler.cost / fit.cost) > 2 * parameters
 
 
 def alike(blocks: Blocks) -> list[str | None]:

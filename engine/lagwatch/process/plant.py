@@ -43,6 +43,8 @@ class Plant:
     integrators: int = 0
     gain: float = 1.0
     lead: float = 0.0
+    direct: float = 0.0
+    """For a measured load: the share of it that shows in y in the same sample, beside the rest of the response."""
 
     @property
     def integrating(self) -> bool:
@@ -91,6 +93,11 @@ class Plant:
         return [] if self.rings else sorted((float(lag.real) for lag in self.lags), reverse=True)
 
     @property
+    def unit(self) -> Self:
+        """The lags and the dead time alone."""
+        return replace(self, gain=1.0, lead=0.0, direct=0.0)
+
+    @property
     def numerator(self) -> list[float]:
         """From the highest power of s."""
         return [self.gain * self.lead, self.gain] if self.lead else [self.gain]
@@ -133,7 +140,7 @@ class Plant:
             total += time
         elif self.integrators == 2:
             total += time**2 / 2 + (self.lead - self.lag_sum) * time
-        return self.gain * total
+        return self.gain * total + self.direct
 
     def unit_responses(self, u: Floats, with_slope: bool = False) -> list[Floats]:
         """The response from rest to u, along its last axis, with no gain and no lead; and its slope, which a lead
@@ -165,7 +172,8 @@ class Plant:
     def respond(self, u: Floats) -> Floats:
         """The response from rest to u, along its last axis."""
         level, *slope = self.unit_responses(u, with_slope=bool(self.lead))
-        return self.gain * (level + self.lead * slope[0] if slope else level)
+        total = self.gain * (level + self.lead * slope[0] if slope else level)
+        return total + self.direct * u if self.direct else total
 
     def _fractions(self) -> list[tuple[Any, Any]]:
         """Each lag, and its share of the response with no lead. One of a complex pair stands for both."""

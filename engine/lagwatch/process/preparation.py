@@ -9,10 +9,11 @@ import numpy as np
 from .. import screening
 from . import cleaning, loads
 from .blocks import Blocks
-from .forms import Fit, Form, Model, fit_form
+from .forms import Fit, Form, Model, Start, fit_form
 from .grid import Guesses
 from .plant import Floats, Plant
 from .runs import Run, bridged
+from .starts import shows_rest
 
 FEWEST_ROWS = 15
 """Twice the parameters of the simplest fit, and a few to spare."""
@@ -20,6 +21,8 @@ _BLOCKS = 1200
 _MOST_BLOCKS = 3000
 _BLOCKS_A_LAG = 8
 """With fewer, averaging would pass for a second lag."""
+_WELL_SHARED = 0.005
+"""A first guess with loads that leaves more of y's variance than this may have credited the wrong input."""
 _FAR_BORNE_OUT, _SPIKE_BORNE_OUT = 0.5, 0.95
 """Odd values of u are kept if they cut the error to this share. A far one is seldom true, and a kick often."""
 
@@ -64,7 +67,7 @@ def prepare(screened: Sequence[Run]) -> tuple[list[Run], Rough]:
             cleaning.without_spikes(run, _response(run, model) + _start(fit, line, len(run), windows[line][0]))
             for line, run in enumerate(whole)
         ]
-        stretches = [_usable(run.between(*window), model.plant) for run, window in zip(cleaned, windows, strict=True)]
+        stretches = [_usable(run.between(*window), model) for run, window in zip(cleaned, windows, strict=True)]
         fit = fit_form(_blocks(stretches, size), fit.form, fit.model)
         if not any(run.lacks_beside(given).any() for run, given in zip(cleaned, whole, strict=True)):
             break
@@ -75,12 +78,15 @@ def prepare(screened: Sequence[Run]) -> tuple[list[Run], Rough]:
     return cleaned, Rough(fit, rough.guesses)
 
 
-def _usable(run: Run, plant: Plant) -> Run:
+def _usable(run: Run, model: Model) -> Run:
     """A run without the y that answers an input which isn't known, in a gap or before the start."""
-    dead = math.ceil(plant.dead_time)
-    if not run.must_begin_at_rest and run.opening <= 2 * dead and np.count_nonzero(run.moves <= 2 * dead) > 2:
-        run = replace(run, y=cleaning.without(run.y, np.arange(len(run)) < min(dead + 1, len(run) // 3)))
-    return cleaning.with_blind_stretches(run, plant.dead_time, _time_scale(plant))
+    dead = math.ceil(model.plant.dead_time)
+    is_busy = not run.must_begin_at_rest and run.opening <= 2 * dead and np.count_nonzero(run.moves <= 2 * dead) > 2
+    unknown = min(dead + 1, len(run) // 3) if is_busy else 0
+    if model.loads and not run.begins_still:
+        unknown = max(unknown, min(math.ceil(max(load.dead_time for _, load in model.loads)), len(run) // 8))
+    run = replace(run, y=cleaning.without(run.y, np.arange(len(run)) < unknown))
+    return cleaning.with_blind_stretches(run, model.plant.dead_time, _time_scale(model.plant))
 
 
 def _in_values(fit: Fit) -> Model:
@@ -111,7 +117,10 @@ def _rough_without_false_inputs(runs: list[Run], size: int) -> Rough:
         odd = [find(run.u) for run in runs]
         if any(marks.any() for marks in odd):
             runs = [replace(run, u=cleaning.without(run.u, marks)) for run, marks in zip(runs, odd, strict=True)]
-            if rough.fit.misfit > needed * (plainer := _rough(runs, size)).fit.misfit:
+            plainer = _rough(runs, size)
+            # y can't bear out the foot of the only step, since another gain would fit as well. So that stays in doubt.
+            is_foot = plainer.fit.blocks.crossings < 2 and all(marks[0] and marks[: marks.sum()].all() for marks in odd)
+            if rough.fit.misfit > (1 / _FAR_BORNE_OUT if is_foot else needed) * plainer.fit.misfit:
                 rough = plainer
     return rough
 
@@ -131,11 +140,25 @@ def _blocks(runs: list[Run], size: int) -> Blocks:
 
 def _rough(runs: list[Run], size: int) -> Rough:
     blocks = _blocks(runs, size)
-    others = loads.first_guesses(blocks)
-    guesses = Guesses(blocks, blocks.drive, loads.responses(blocks, others))
-    plant = guesses.best.plant
-    form = Form(len(plant.lags), plant.integrators, plant.rings, bool(plant.lead), moves_loads=True)
-    return Rough(fit_form(blocks, form, Model(plant, loads=others)), guesses)
+    if not any(np.ptp(table, axis=1).any() for table in blocks.loads.values()):
+        guesses = Guesses(blocks, blocks.drive)
+        return Rough(_refined(blocks, Model(guesses.best.plant)), guesses)
+    fit = _refined(blocks, loads.first_guesses(blocks))
+    if fit.slow_error > _WELL_SHARED:
+        # Inputs that follow one another are told apart by their quick changes better than by their levels.
+        others = (
+            _refined(blocks, loads.first_guesses(blocks.changes(max(blocks.length // parts, 1)))) for parts in (50, 200)
+        )
+        fit = min(fit, *others, key=lambda fit: fit.cost)
+    return Rough(fit, Guesses(blocks, blocks.drive, loads.responses(blocks, fit.model.loads)))
+
+
+def _refined(blocks: Blocks, guess: Model) -> Fit:
+    plant = guess.plant
+    # From a free start, slow loads could share out y in many ways.
+    start: Start = "rest" if guess.loads and shows_rest(blocks) else "free"
+    form = Form(len(plant.lags), plant.integrators, plant.rings, bool(plant.lead), start, moves_loads=True)
+    return fit_form(blocks, form, guess)
 
 
 def _liveliest(run: Run, length: int) -> tuple[int, int]:

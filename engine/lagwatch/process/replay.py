@@ -10,7 +10,7 @@ from . import loads
 from .blocks import Blocks
 from .cleaning import without
 from .departures import LINEAR, GainChange, Upset
-from .forms import Fit, fit_form, response
+from .forms import Fit, fit_form
 from .plant import Floats
 from .preparation import FEWEST_ROWS
 from .runs import Run
@@ -54,9 +54,6 @@ def replay(fit: Fit, runs: Sequence[Run]) -> Replay:
         fit = replace(fit, model=replace(fit.model, departure=LINEAR))  # its time is on another clock
     blocks = Blocks(runs, fit.blocks.size)
     fit = replace(fit, blocks=blocks)
-    drift = fit.background_weights[blocks.run_of, -1] * blocks.time * fit.form.drifts
-    if isinstance(fit.departure, Upset):
-        drift = drift + response(blocks, fit.plant, fit.departure.drive(blocks, fit.plant) - blocks.drive)
 
     def at_samples(series: Floats) -> list[Floats]:
         centres = (blocks.place + 0.5) * blocks.size - 0.5
@@ -67,7 +64,7 @@ def replay(fit: Fit, runs: Sequence[Run]) -> Replay:
 
     shares = zip(fit.model.loads, loads.responses(blocks, fit.model.loads), strict=True)
     by_load = {name: at_samples(series) for (name, _), series in shares}
-    return Replay(list(runs), at_samples(blocks.y - fit.residual), at_samples(drift), by_load)
+    return Replay(list(runs), at_samples(blocks.y - fit.residual), at_samples(fit.drift), by_load)
 
 
 def validation(study: Study) -> float | None:

@@ -146,9 +146,10 @@ def _process(
 
 def _episode(run: Run, gain: float, error: float) -> Episode:
     used = math.isfinite(error)
+    known = np.flatnonzero(np.isfinite(run.y)).tolist() or [0, len(run) - 1]
     return Episode(
-        first=run.first + 1,
-        last=run.first + len(run) * run.step,
+        first=run.first + known[0] * run.step + 1,
+        last=run.first + (known[-1] + 1) * run.step,
         kind="setpoint" if run.loop == "closed" else "input",
         gain=gain if used else None,
         gain_std=error if used else None,
@@ -167,8 +168,8 @@ def _loads(study: Study, reading: Reading, grade: Grade, pid: tuning.Pid | None,
             found.append(Load(name=name, used=False, reason=reason))
             continue
         plant, error = fitted[name]
-        share = min(error / (abs(plant.gain) + 1e-100), 1e6)
-        own = "none" if name in alike else min(grade, verdict.grade_of(share), key=_GRADES.index)
+        share = min(error / (abs(plant.gain + plant.direct) + 1e-100), 1e6)
+        own = min(grade, verdict.grade_of(share), _GRADES[1 if name in alike else 2], key=_GRADES.index)
         plant = plant.in_units_of(1 / study.blocks.samples)
         shown = plant.in_units_of(1 / (period or 1))
         advice = "Its effect on y isn't known well enough."
@@ -178,8 +179,9 @@ def _loads(study: Study, reading: Reading, grade: Grade, pid: tuning.Pid | None,
                 name=name,
                 used=True,
                 grade=own,
-                gain=shown.gain,
-                gain_std=share * abs(shown.gain),
+                gain=shown.gain + shown.direct,
+                gain_std=share * abs(shown.gain + shown.direct),
+                direct=shown.direct,
                 dead_time=shown.dead_time,
                 time_constants=shown.time_constants,
                 integrating=shown.integrating,

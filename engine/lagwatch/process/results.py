@@ -109,6 +109,8 @@ class Load(Result):
     time_constants: list[float] = []  # noqa: RUF012 - pydantic copies a default
     integrating: bool = False
     """Whether the load makes y ramp. Its gain is then a slope."""
+    direct: float = 0.0
+    """The part of `gain` that shows in y in the same sample, with no dead time and no lag."""
     feedforward: Feedforward | None = None
     reason: str | None = None
     """Why there is no `feedforward`."""

@@ -12,10 +12,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .blocks import Blocks
-from .forms import EQUAL_LAGS, Fit, Form, Model, Start, fit_form, response
+from .forms import EQUAL_LAGS, Fit, Form, Model, fit_form, response
 from .grid import Guesses
 from .noise import Noise
 from .plant import Floats, Plant, pair_of_lags
+from .starts import possible_starts, shows_rest
 from .uncertainty import independent_values
 
 MATERIAL = 1e-3
@@ -26,13 +27,12 @@ EXPLAINED = 0.5
 an unknown cause, and counts only towards the errors."""
 FEWEST_VALUES = 12
 """However smooth the errors, they count as this many values. Halving them then pays for two or three parameters."""
+_BEYOND_CHANCE = 12.0
+"""The deviance that chance gives the best of a few dozen models, each with a parameter or two more."""
 _SECOND_LAG_COST = 3.0
 """Most plants have a second lag, and without it the dead time comes out long. So it costs less than BIC would ask."""
 _UNREST = 0.01
 """A free start must explain this further share, where the record looks as if it began at rest."""
-_RESTLESS = 0.02
-"""An input that moves from the start, by this share of its range in an average sample, wasn't resting before. Its
-first value would otherwise pass for the foot of a step."""
 _HOPELESS = 10.0
 """A family is dropped if its first guess leaves this many times the error of the best."""
 _OUTCLASSED = 3.0
@@ -60,16 +60,26 @@ def choose(fits: list[Fit], plain: Fit | None = None) -> Choice:
     If they are whitened, `plain` is the closest plain fit of a simple form, which a richer form has to beat.
     """
     blocks = fits[0].blocks
-    if blocks.crossings > 2 and any(fit.plant.integrating and _is_resolved(fit) for fit in fits):
-        # Under repeated steps, a lag that outlasts the record is an integrator.
-        fits = [fit for fit in fits if fit.plant.integrating or fit.plant.lag_sum < blocks.length or fit.plant.lead > 0]
+    ramp = min((fit.cost for fit in fits if fit.plant.integrating and _is_resolved(fit)), default=None)
+    if blocks.crossings > 2 and ramp is not None:
+        # Under repeated steps, a lag that outlasts the record is an integrator. So is one that nearly does, if it
+        # fits hardly better.
+        fits = [
+            fit
+            for fit in fits
+            if fit.plant.integrating
+            or fit.plant.lead > 0
+            or fit.plant.lag_sum < blocks.length / (1 + (ramp < 1.05 * fit.cost))
+        ]
     resolved = [fit for fit in fits if _is_resolved(fit)]
     fits = resolved if any(map(is_simple, resolved)) else fits
     values = len(blocks) if fits[0].noise else worth(min(fits, key=lambda fit: fit.cost))
     scores = {fit: score(fit, values) for fit in fits}
     simple = min(list(filter(is_simple, fits)) or fits, key=scores.__getitem__)
     least = min([*filter(is_simple, fits), plain or simple], key=lambda fit: fit.misfit)
-    admitted = [fit for fit in fits if fit is simple or is_simple(fit) or explains(fit, least) or _dips(fit, least)]
+    admitted = [
+        fit for fit in fits if fit is simple or is_simple(fit) or explains(fit, least) or _is_plain_to_see(fit, least)
+    ]
     # A drift is no part of the plant, so it is taken only where it does far better than any plant alone.
     steady = min((fit.slow_error for fit in admitted if not fit.form.drifts), default=math.inf)
     admitted = [fit for fit in admitted if not fit.form.drifts or fit.slow_error < EXPLAINED * steady]
@@ -120,15 +130,23 @@ def quick_fit(linear: Fit, guesses: Guesses) -> Fit | None:
     guess = guesses.of_changes
     if not linear.plant.integrating and 0.5 < (guess.response_time + 1) / (linear.plant.response_time + 1) < 2:
         return None
-    form = Form(1, start=_starts(linear.blocks)[0])
+    form = Form(1, start=possible_starts(linear.blocks)[0])
     return linear.again(Noise(linear.blocks, linear.blocks.length, 1.0), form, replace(linear.model, plant=guess))
 
 
 def whitened_fits(plain: Choice, noise: Noise) -> list[Fit]:
     """Fit again, with whitened errors, the forms that came close."""
     reach = _OUTCLASSED * plain.best.misfit + 10 * MATERIAL
-    simple = simplest(plain.fits)
-    return [fit.again(noise) for fit in plain.fits if fit.misfit < reach or fit is simple]
+    fits = [fit for fit in plain.fits if fit.misfit < reach or fit is simplest(plain.fits)]
+    fits = [fit.again(noise) for fit in fits]
+    # An integrator adds up what disturbs it, so its plain fit may be poor although it is the true form.
+    best = simplest(fits)
+    is_slow = not best.plant.integrating and not best.plant.rings and best.plant.lag_sum > best.blocks.length / 8
+    if is_slow and plain.best.slow_error > _UNREST:
+        ramp = Plant(best.plant.dead_time, (sum(best.plant.time_constants[1:]) + 0.5,), 1)
+        starts = possible_starts(best.blocks)[:2]
+        fits += [best.again(noise, Form(1, 1, start=start), replace(best.model, plant=ramp)) for start in starts]
+    return fits
 
 
 def simplest(fits: Iterable[Fit]) -> Fit:
@@ -166,11 +184,14 @@ def is_material(fit: Fit, simpler: Fit) -> bool:
 
 def explains(fit: Fit, simpler: Fit) -> bool:
     """Whether what a fit has beyond a simpler one is the cause of that one's misfit."""
-    return is_material(fit, simpler) and fit.slow_error < EXPLAINED * simpler.slow_error
+    left = fit.slow_error / simpler.slow_error
+    return is_material(fit, simpler) and left < EXPLAINED and -worth(fit) * math.log(left) > _BEYOND_CHANCE
 
 
-def _dips(fit: Fit, simpler: Fit) -> bool:
-    """A brief inverse response holds little of the variance, but is plain to see."""
+def _is_plain_to_see(fit: Fit, simpler: Fit) -> bool:
+    """A swing or a brief inverse response may hold little of the error, but nothing else looks like it."""
+    if fit.plant.rings and not fit.form.drifts:
+        return fit.plant.damping_ratio < 0.5 and is_material(fit, simpler)
     return -fit.plant.lead > 0.2 * fit.plant.lag_time and not fit.form.integrators and fit.misfit < simpler.misfit
 
 
@@ -188,28 +209,12 @@ def _refit(fit: Fit, form: Form, plant: Plant | None = None) -> Fit:
     return fit.again(None, form, replace(fit.model, plant=plant or fit.plant))
 
 
-def _starts(blocks: Blocks) -> list[Start]:
-    """The starts that the runs may have had, the least assuming first."""
-    runs = [run for run in blocks.runs if not run.must_begin_at_rest]
-    # After a single move, another start could stand in for the whole response.
-    if not runs or (blocks.crossings < 2 and all(run.begins_still for run in runs)):
-        return ["rest"]
-    restless = any(
-        run.opening < 4 and np.mean(np.abs(np.diff(run.drive))) > _RESTLESS * np.ptp(run.drive) for run in runs
-    )
-    return ["free", "level"] if restless else ["free", "level", "rest"]
-
-
-def _shows_rest(blocks: Blocks) -> bool:
-    return "rest" in _starts(blocks) and all(run.must_begin_at_rest or run.begins_still for run in blocks.runs)
-
-
 def _with_each_start(blocks: Blocks, form: Form, guess: Model) -> list[Fit]:
     """A form fitted from each start. The best comes first. Rest is knowledge: where the record shows it, a free
     start would only trade a wrong gain for a slightly better fit."""
-    first, *others = _starts(blocks)
+    first, *others = possible_starts(blocks)
     fits = [fit_form(blocks, replace(form, start=first), guess)]
-    if others and _shows_rest(blocks):
+    if others and shows_rest(blocks):
         rested = fit_form(blocks, replace(form, start="rest"), guess)
         if rested.misfit < fits[0].misfit + _UNREST:
             return [rested]
@@ -269,8 +274,8 @@ def _with_rivals_of_the_best(fits: list[Fit]) -> list[Fit]:
         guess = Plant(soak.plant.dead_time / 2, (slow, quick, min(sensor, quick / 2)))
         fits.append(_refit(soak, replace(soak.form, lags=3), guess))
     best = choose(fits).best
-    if not (best.form.start == "rest" and _shows_rest(blocks)):
-        forms = [replace(best.form, start=start) for start in _starts(blocks)]
+    if not (best.form.start == "rest" and shows_rest(blocks)):
+        forms = [replace(best.form, start=start) for start in possible_starts(blocks)]
         fits += [_refit(best, form) for form in forms if form not in [fit.form for fit in fits]]
     # A long lead can mimic a drift, so the form is chosen among the others.
     if steady := [fit for fit in fits if not fit.plant.integrating and fit.plant.lead <= 0]:

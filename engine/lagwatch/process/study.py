@@ -85,11 +85,12 @@ def mean_slope(blocks: Blocks, model: Model) -> float:
     return float(given @ got / (given @ given + 1e-100))
 
 
-def slow_misfit(fit: Fit) -> float:
+def slow_misfit(fit: Fit, with_drift: bool = False) -> float:
     """The share of y's variance that a fit leaves, once noise far quicker than the plant is averaged out."""
     blocks = fit.blocks
     size = max(min(int(fit.plant.lag_time / 4), len(blocks) // 40), 1)
-    residual, y = (block_means(blocks.centred(values), size)[0] for values in (fit.residual, blocks.y))
+    left = fit.residual + fit.drift if with_drift else fit.residual
+    residual, y = (block_means(blocks.centred(values), size)[0] for values in (left, blocks.y))
     return float(np.mean(residual**2) / (np.mean(y**2) + 1e-100)) + FINEST**2
 
 
@@ -102,7 +103,7 @@ def study(screened: Sequence[Run]) -> Study:
     cleaned, rough = preparation.prepare(screened)
     first = _with_run_weights(rough.fit)
     if first.model.loads:
-        first = loads.settled(first, noise_of(first))
+        first = loads.settled(first)
     linear = selection.choose(selection.plain_fits(first.blocks, rough.guesses, first.model))
     quick = selection.quick_fit(linear.best, rough.guesses)
     departed = rivals.departed_fits(linear, quick)
@@ -121,11 +122,11 @@ def study(screened: Sequence[Run]) -> Study:
     errors = _errors(white_fit, white, noise, [(min(_UNDISTURBED / 4 / least, 1.0), plain_fit)], plain_fit, doubts)
     ratio = max(slow_misfit(white_fit) / least, 1.0)
     # What disturbs an integrator adds up for good, so there a free-running error says little.
-    both_integrate = plain_fit.plant.integrating and white_fit.plant.integrating
+    integrates = white_fit.plant.integrating and (plain_fit.plant.integrating or least > _UNDISTURBED / 10)
     unsure = errors[0] > _UNSURE * abs(white_fit.plant.gain)
     fit, other = white_fit, plain_fit
     swallowed = ratio > (_SWALLOWED if all(map(feedback.is_stepped, first.blocks.runs)) else _SWALLOWED_IN_A_LOOP)
-    if (swallowed or unsure) and least < _UNDISTURBED and not both_integrate:
+    if (swallowed or unsure) and least < _UNDISTURBED and not integrates:
         fit, other, noise = plain_fit, white_fit, noise_of(plain_fit)
         errors = _errors(fit, plain, noise, [(min(math.sqrt(_SWALLOWED / ratio), 1.0), other)], fit, doubts)
     return Study(cleaned, fit, other, noise, unexplained, Figures(*errors[:4]), errors[4:])
@@ -168,7 +169,7 @@ def _errors(
         plant = replace(model.plant, gain=model.plant.gain * mean_slope(fit.blocks, model))
         # A lead that cancels a lag leaves both open, but not their difference.
         own = Figures(plant.gain, plant.dead_time, plant.response_time - max(plant.lead, 0), slope_of(plant))
-        return np.array([*own, *(load.gain for _, load in model.loads)])
+        return np.array([*own, *(load.gain + load.direct * (not load.integrating) for _, load in model.loads)])
 
     def apart(rival: Fit, origin: Fit) -> Floats:
         distance = figures(rival.model) - figures(origin.model)
@@ -181,6 +182,7 @@ def _errors(
     variances = standard_errors(fit, noise, figures) ** 2
     variances += np.average(squares, axis=0, weights=[odds for odds, _ in close])
     gaps = [credit * apart(rival, fit) for credit, rival in others]
+    doubts = doubts if plain.plant.integrators == fit.plant.integrators else []
     most = _MOST_DOUBT * np.abs(figures(fit.model))
     most[1] = most[2]
     gaps += [

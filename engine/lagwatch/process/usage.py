@@ -33,12 +33,20 @@ def simulated(process: Process, run: Run) -> Floats:
     u = np.append(run.filled[0] if run.u_before is None else run.u_before, run.filled)[None]
     inputs = [(replace(plant, gain=plant.gain * scale), departure.apply(u, u, plant)[0])]
     for load in _used(process):
-        own = Plant(load.dead_time, tuple(load.time_constants), int(load.integrating), load.gain)
+        own = Plant(
+            load.dead_time,
+            tuple(load.time_constants),
+            int(load.integrating),
+            load.gain - load.direct,
+            direct=load.direct,
+        )
         values = bridged(run.loads[load.name])
         inputs.append((own.in_units_of(_period(process) * run.step), np.append(values[0], values)))
     total = np.zeros(len(run))
     for each, values in inputs:
-        total += each.respond(values[1:] - values[0]) + (0.0 if process.integrating else each.gain * values[0])
+        total += each.respond(values[1:] - values[0]) + (
+            0.0 if process.integrating else (each.gain + each.direct) * values[0]
+        )
     return total
 
 

@@ -64,15 +64,18 @@ class Verdict:
         if self._misfit > _POOR_FIT:
             yield messages.POOR_FIT
         # Only where u glides, and so is much like itself one block later, can a controller pass for a quick plant.
-        glides = any(len(run.moves) > _RESTING * len(run) for run in self._steered)
+        glides = any(
+            run.loop == "auto"
+            and len(run.moves) > _RESTING * len(run)
+            and not feedback.opposes(run, reading.plant.gain)
+            for run in self._steered
+        )
         if glides and self._is_at_once and np.mean(np.diff(blocks.u) ** 2) < np.var(blocks.u):
             yield messages.DIRECTION_UNCLEAR
         if all(
             feedback.tone_share(run, blocks.size) > _ONE_TONE and not feedback.is_stepped(run) for run in blocks.runs
         ):
             yield messages.ONE_FREQUENCY
-        if None in self._alike:
-            yield messages.move_together(self._alike)
         if self._evidence < _LIKELY:
             yield messages.LOOSE_FIT if blocks.crossings > 3 else messages.COINCIDENCE
         moves = [(run, np.diff(run.drive, prepend=0.0) ** 2) for run in blocks.runs]
@@ -82,7 +85,7 @@ class Verdict:
         if reading.gains is not None and min(gain / reading.plant.gain for gain in reading.gains) < -UNEVEN:
             yield messages.TURNS_ROUND
         if reading.own_gain_error > _WIDEST_GAIN_ERROR or reading.time_error > _WIDEST_TIME_ERROR:
-            yield messages.TOO_UNCERTAIN
+            yield messages.move_together(self._alike) if None in self._alike else messages.TOO_UNCERTAIN
 
     def _wrong_way(self) -> Iterator[StatusWarning]:
         """The ways in which y may move first, and u after it."""
@@ -130,7 +133,9 @@ class Verdict:
 
     @cached_property
     def _misfit(self) -> float:
-        return slow_misfit(self.study.fit)
+        """A drift or an upset is believed only if it leaves a close fit. Otherwise it is misfit like any other."""
+        left = slow_misfit(self.study.fit)
+        return left if left < _CLOSE_FIT else slow_misfit(self.study.fit, with_drift=True)
 
     @cached_property
     def _evidence(self) -> float:

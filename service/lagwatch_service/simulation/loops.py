@@ -99,7 +99,7 @@ def in_automatic(
     disturbance = load * wander(rng, total, lag * rng.uniform(1, 5))
     if rng.integers(2):  # the load enters before the plant's lags
         disturbance = lfilter(*process.lags_filter(rate), disturbance) / process.gain
-    u, y = _close_loop(process, controller, setpoint, disturbance + noise * rng.normal(size=total))
+    u, y = close_loop(process, controller, setpoint, disturbance + noise * rng.normal(size=total))
     u, y = u[lead * rate :: rate], y[lead * rate :: rate]
     if controller.rounded:
         u, y = (_round(values, values.std() / rng.uniform(5, 50)) for values in (u, y))
@@ -110,7 +110,7 @@ def _round(values: Floats, step: float) -> Floats:
     return np.asarray(np.round(values / step) * step)
 
 
-def _close_loop(process: Process, law: Controller, setpoint: Floats, disturbance: Floats) -> tuple[Floats, Floats]:
+def close_loop(process: Process, law: Controller, setpoint: Floats, disturbance: Floats) -> tuple[Floats, Floats]:
     """Run the loop a dead time at a stretch, since no u within one reaches y."""
     delay, (gain, poles) = process.dead_time * law.rate + 1, process.lags_filter(law.rate)
     integral, smoothing = 1 / (law.ti * law.rate), law.td * law.rate / (law.td * law.rate + 10)
