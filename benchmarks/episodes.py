@@ -151,14 +151,15 @@ def changes() -> None:
 
 
 def named(rng: Generator, trouble: troubles.Trouble) -> tuple[bool, ...]:
-    """Which warnings stand at the end, and whether any stood at any time."""
-    log, plant, ever = troubles.troubled(rng, trouble, length=300), Identifier(LIVE), False
+    """Which warnings a loop is given at any time."""
+    log, plant, codes = troubles.troubled(rng, trouble, length=300), Identifier(LIVE), set[str]()
     record = Record.of(log.u, log.y, log.setpoint if rng.integers(2) else None)
-    for start in range(0, len(log.u), 256):
+    for start in range(0, len(record), 256):
         plant.take(record[start : start + 256])
-        ever |= bool(plant.status().warnings)
-    codes = {warning.code for warning in plant.status().warnings}
-    return *(code in codes for code in ("oscillating", "at_limit", "runaway")), ever
+        codes |= {warning.code for warning in plant.status().warnings}
+    return *(
+        code in codes for code in ("oscillating", "at_limit", "runaway")
+    ), plant.run > 1 or plant.status().state == "converged"
 
 
 def health() -> None:
@@ -167,7 +168,7 @@ def health() -> None:
         (trouble, share(100), *map(percent, zip(*repeat(named, share(100), trouble), strict=True)))
         for trouble in ("none", "tight", "sticking", "limit", "reversed")
     )
-    table("Loop health", ("Trouble", "Runs", "oscillating", "at_limit", "runaway", "Any, at any time"), rows)
+    table("Loop health", ("Trouble", "Runs", "oscillating", "at_limit", "runaway", "Converged"), rows)
 
 
 def cost() -> None:

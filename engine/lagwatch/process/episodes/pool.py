@@ -12,6 +12,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from ...results import StatusWarning
 from ..joint import fit_runs
 from ..report import Finding
 from ..results import Episode as Listed
@@ -25,11 +26,22 @@ NONE, APPROXIMATE, TRUSTED = range(3)
 
 _MOST_ROWS = 400
 """A few moves are averaged down to no more rows than this, which leaves over twenty for a response time."""
+_FEWEST_AT_REST = 8
+"""With fewer rows before the move, the fit is told where u rested."""
 _OTHER_GAIN, _OTHER_SPAN, _ERRORS = 1.3, 1.6, 3.0
 """Episodes disagree where their gains or their response times differ by these factors, and by so many errors."""
-_CLEAR_CHANGE, _SAME_SHAPE = 1.5, 1.25
+_CLEAR_CHANGE, _SAME_SHAPE = 1.5, 1.15
+"""One episode shows a change if the gain differs by the first factor, and the times by less than the second."""
 _FAIR_FIT = 0.7
 """An episode with no grade of its own still counts as evidence if its model explains this share of y."""
+
+
+ONE_MOVE = StatusWarning(
+    code="uncertain",
+    blocking=True,
+    detail="The model rests on one move of a loop that loads upset, and a load that came with the move would have "
+    "changed the gain unseen. Move the setpoint once more, or step the output in manual.",
+)
 
 
 def rank_of(process: Process) -> int:
@@ -136,7 +148,14 @@ class Episode:
             shared = min(np.nanmax(mine), np.nanmax(theirs)) - max(np.nanmin(mine), np.nanmin(theirs))
             if shared < 0.5 * (np.nanmax(mine) - np.nanmin(mine)):
                 return False
-        return self.own.span_beside(other.own, max(self.step, other.step)) < _SAME_SHAPE
+        step = max(self.step, other.step)
+        has_same_delay = abs(self.own.dead_time - other.own.dead_time) < (_SAME_SHAPE - 1) * other.own.span + step
+        return has_same_delay and self.own.span_beside(other.own, step) < _SAME_SHAPE
+
+    @property
+    def may_hide_a_load(self) -> bool:
+        """Under control, a load that comes with a lone move changes where u ends, and can leave no other trace."""
+        return self.moves == 1 and not self.is_open
 
 
 def fit_alone(offer: Offer, setup: Setup) -> tuple[Episode, Finding]:
@@ -151,10 +170,11 @@ def fit_alone(offer: Offer, setup: Setup) -> tuple[Episode, Finding]:
         loop = "open"
     elif loop == "closed":
         loop = "auto"  # the setting says only that there is a controller, and not that its setpoint moves
+    u_before = offer.u_before if stretch.row_of(offer.moved_at) < _FEWEST_AT_REST else None
     values = np.delete(stretch.values, SETPOINT, axis=1)
-    finding = fit_runs([_run(values, stretch.first, stretch.step, loop, offer.u_before, setup)], setup.period)
+    finding = fit_runs([_run(values, stretch.first, stretch.step, loop, u_before, setup)], setup.period)
     facts = offer.moved_at, offer.moves, offer.is_open, offer.is_steady, Figures.of(finding.process, setup.period)
-    return Episode(values, stretch.first, stretch.step, offer.kind, loop, offer.u_before, *facts), finding
+    return Episode(values, stretch.first, stretch.step, offer.kind, loop, u_before, *facts), finding
 
 
 def fit_together(episodes: Sequence[Episode], setup: Setup) -> Finding:

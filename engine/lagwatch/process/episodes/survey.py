@@ -105,6 +105,8 @@ def _pooled(fitted: list[tuple[Episode, Finding]], setup: Setup, *, least_share:
     if len(used) > 1:
         together = pool.fit_together(used, setup)
         found, used = (together, used) if rank_of(together.process) or not best.own.rank else (found, [best])
+    if len(used) == 1 and best.may_hide_a_load and found.process.trusted:
+        found = replace(found, process=found.process.with_doubt(pool.ONE_MOVE))
     changes: dict[str, object] = {"episodes": pool.listed([replace(one, is_used=one in used) for one in episodes])}
     if len(earlier) > 1 or (earlier and earlier[0].own.rank == TRUSTED):
         gain = wording.figure(float(np.median([one.own.gain for one in earlier])))

@@ -44,7 +44,7 @@ class Offer:
     """Whether it ends with y and u at rest."""
     is_final: bool
     u_before: float | None = None
-    """Where u rested, if the move comes too early for a row to show that."""
+    """Where u was held before the first move."""
 
     @property
     def identity(self) -> tuple[int, int]:
@@ -135,6 +135,8 @@ class Trial:
         """Whether it has grown enough for another fit. One move that hasn't settled seldom gives an answer."""
         if self.steady_at and self.steady_at == self.looked_at and self.moves <= 2:
             return True
+        if self.kind == "setpoint" and self.moves == 1 and not self.y_steady_at:
+            return False  # the controller will soon have y steady
         growth = 1.4 if self.y_steady_at or self.moves > 1 else 3
         return now - self.first >= growth * max(self.offered, _FIRST_LOOK)
 
@@ -161,8 +163,7 @@ class Trial:
             return None  # the steps of a rounded output
         else:
             stretch = stretch.rows(_calm_from(u, move))
-        u_before = self.u_before if self.first - stretch.first < 4 * stretch.step else None
-        facts = self.first, self.last, self.moves, is_open, bool(self.steady_at), is_final, u_before
+        facts = self.first, self.last, self.moves, is_open, bool(self.steady_at), is_final, self.u_before
         return Offer(stretch, self.kind, *facts)
 
     def _sight(self, rings: Rings, now: int) -> _Sight | None:

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 
@@ -11,29 +11,17 @@ from ...record import Floats
 from ...results import StatusWarning
 from .. import wording
 from ..episodes import jumps
-from ..episodes.rings import LEVELS, SETPOINT, Rings, Stretch, U, Y
+from ..episodes.rings import LEVELS, SETPOINT, Rings, U, Y
+from . import cycles
+from .cycles import Cycle
 
-_ROWS, _NEW_ROWS = 384, 96
-"""A ring's latest rows are judged whenever it has gained so many."""
-_FEWEST_CYCLES = 6
-_SHORTEST_CYCLE = 10
-"""In rows. A finer ring has the shorter ones."""
-_REGULAR = 0.55, 0.4
-"""How like itself a cycle must be one and two periods on. A well-tuned loop under noise stays below 0.3."""
+_NEW_ROWS = 128
+"""A ring is judged whenever it has gained so many."""
 _PINNED = 128
 """The samples over which u must sit at a limit."""
 _GROWTH = 1.5
 """A runaway grows by at least this factor from each of six parts to the next, and hardly slows."""
 _PARTS = np.array([4, 8, 16, 32])
-
-
-class Cycle(NamedTuple):
-    """An oscillation of y."""
-
-    period: float
-    """In samples."""
-    size: float
-    """From its middle to its peak."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,13 +41,13 @@ class Health:
     def checked(self, rings: Rings, config: Config, manual: bool | None) -> Self:
         """After a round."""
         by_hand = bool(manual) or config.loop == "open"
-        seen, cycles, runaway = list(self.seen), list(self.cycles), self.runaway
+        seen, found, runaway = list(self.seen), list(self.cycles), self.runaway
         for level in range(len(rings.tables)):
             if (gained := (rows := rings.rows_at(level)) - seen[level]) < min(_NEW_ROWS, max(rows / 3, 24)):
                 continue
-            seen[level], stretch = rows, rings.latest(level, _ROWS)
+            seen[level], stretch = rows, rings.latest(level, cycles.ROWS)
             y = stretch.filled(Y)
-            cycles[level] = _cycle(stretch, y)
+            found[level] = cycles.find(stretch, y)
             if swing := _runaway(y, gained):
                 runaway = level, swing
             elif runaway and runaway[0] == level and self.limit is None and not np.ptp(y[-64:]) > runaway[1] / 4:
@@ -69,7 +57,7 @@ class Health:
         return replace(
             self,
             seen=tuple(seen),
-            cycles=(None,) * LEVELS if by_hand else tuple(cycles),
+            cycles=(None,) * LEVELS if by_hand else tuple(found),
             limit=limit,
             runaway=runaway,
             is_escaping=is_escaping,
@@ -94,45 +82,6 @@ class Health:
                 "the valve sticks."
             )
         return [StatusWarning(code=code, blocking=False, detail=detail) for code, detail in details.items()]
-
-
-def _cycle(stretch: Stretch, y: Floats) -> Cycle | None:
-    """A swing of y that repeats itself, lasts, and wasn't asked for."""
-    if len(y) < 48 or not np.ptp(y) > 0:
-        return None
-    time = np.arange(len(y)) - (len(y) - 1) / 2
-    swing = y - y.mean()
-    swing = (swing - time * (swing @ time) / (time @ time)) / np.ptp(y)
-    if swing @ swing < 1e-12:
-        return None
-    if stretch.step > 1:  # quicker noise is for the finer ring
-        swing = np.convolve(swing, [1 / 3] * 3, "same")
-    power = np.abs(np.fft.rfft(swing, 4 * _ROWS)) ** 2
-    peak = int(np.argmax(power[1:])) + 1
-    period = 4 * _ROWS / peak
-    if period * _FEWEST_CYCLES > len(y) or (stretch.step > 1 and period < _SHORTEST_CYCLE):
-        return None
-    alike = np.fft.irfft(power)[: len(y)] / np.arange(len(y), 0, -1)
-    for cycles, least in enumerate(_REGULAR, 1):
-        # A short period falls between rows, so it is judged after as many cycles as make about eight.
-        lag = cycles * period * math.ceil(8 / period)
-        if alike[math.floor(0.93 * lag) : math.ceil(1.07 * lag) + 1].max() < least * alike[0]:
-            return None
-    sizes = swing[len(y) % 4 :].reshape(4, -1).std(axis=1)
-    if sizes[1:].min() < 0.4 * sizes.max():
-        return None  # a ringing that dies away
-    u, setpoint = stretch.filled(U), stretch.filled(SETPOINT)
-    if np.std(setpoint) > 0.5 * np.std(y) or (math.isnan(setpoint[0]) and _is_tested(u)):
-        return None
-    return Cycle(
-        period * stretch.step,
-        math.sqrt(2 * float(np.abs(alike[round(period / 2) :][: round(period) + 1]).max())) * float(np.ptp(y)),
-    )
-
-
-def _is_tested(u: Floats) -> bool:
-    """Whether u is stepped or held, which with no setpoint in the log is more likely a test than a thermostat."""
-    return jumps.is_held(u) or jumps.is_stepped(u)
 
 
 def _runaway(y: Floats, gained: int) -> float:

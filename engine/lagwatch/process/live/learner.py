@@ -6,6 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ...results import StatusWarning
+from ...screening import held
 from ..episodes import controller, pool, spells
 from ..episodes.pool import APPROXIMATE, TRUSTED, Episode, Figures, Setup, rank_of
 from ..episodes.rings import Rings, U, Y
@@ -19,6 +20,8 @@ _AMPLE = 20.0
 """A record of this many response times has shown all that the plant does."""
 _SAME = 1.12
 """A longer record bears a fit out if its gain stays within this factor."""
+_UPSET = 0.25
+"""A controller that has moved u by this share of an episode's move, unasked, has met a load."""
 _MOST_SKIPS, _MOST_FRUITLESS_SKIPS = 32, 1024
 _OTHER_SWING = 1.5
 
@@ -26,6 +29,11 @@ _UNCONFIRMED = StatusWarning(
     code="not_settled",
     blocking=True,
     detail="The model rests on a response that may not be over. Keep sending samples; if y still ramps, step u back.",
+)
+_AT_ODDS = StatusWarning(
+    code="uncertain",
+    blocking=True,
+    detail="Two moves give different models, so a load spoilt one of them or the plant isn't linear. Make another.",
 )
 
 
@@ -96,22 +104,27 @@ class Learner:
             episodes = [one for one in episodes if one.first >= used[0].first]
         # A spell that disagrees needs the next to bear it out.
         paces = {} if self.is_sure and new.own.rank and new not in used else self.paces
-        is_sound = new.own.rank == TRUSTED
+        doubt = _UNCONFIRMED if new.own.rank < TRUSTED else None
+        if not doubt and new.may_hide_a_load and (earlier or not self._is_undisturbed(new, rings)):
+            doubt = pool.ONE_MOVE
         if new in used and len(used) > 1 and (offer.is_final or offer.is_steady or own.rank):
             together, fits = pool.fit_together(used, setup), fits + 1
             if rank_of(together.process) >= min(own.rank, APPROXIMATE):
-                finding, is_sound = together, any(one.own.rank == TRUSTED or one.is_steady for one in used)
+                finding = together
+                doubt = None if any(one.own.rank == TRUSTED or one.is_steady for one in used) else _UNCONFIRMED
             else:
                 used = [new]
         has_none = process is None or not rank_of(process)
         if new in episodes and (has_none or (new in used and rank_of(finding.process))):
             process = _with_controller(finding, rings, setup, self.process)
-            if process.trusted and not (is_sound or is_sure):
-                process = process.with_doubt(_UNCONFIRMED)
+            if process.trusted and doubt and not is_sure:
+                process = process.with_doubt(doubt)
             shown = used if new in used else []
         else:
             assert process is not None
             shown = [one for one in episodes if one.is_used]
+            if not is_sure and len(shown) == 1 and new in episodes and new.is_steady and own.rank >= shown[0].own.rank:
+                process, shown = process.with_refusal(_AT_ODDS), []
         episodes = _kept([replace(one, is_used=one in shown) for one in episodes])
         process = process.model_copy(update={"episodes": pool.listed(episodes)})
         learner = Learner(tuple(episodes), process, is_sure or process.trusted, fits, paces)
@@ -119,6 +132,18 @@ class Learner:
 
     def _has_moves(self) -> bool:
         return any(one.moves and one.is_steady and one.own.rank for one in self.episodes)
+
+    def _is_undisturbed(self, new: Episode, rings: Rings | None) -> bool:
+        """Whether the loop has met no load before an episode, and no earlier fit says otherwise."""
+        if rings is None or any(one.is_steady and not (one.own.rank and one.agrees_with(new)) for one in self.episodes):
+            return False
+        past = rings.between(0, new.moved_at)
+        levels = past.averaged(max((new.end - new.moved_at) // (4 * past.step), 1)).values[:, U]
+        u, levels = held(new.values[:, U]), levels[np.isfinite(levels)]
+        edge = max(len(u) // 8, 1)
+        return not len(levels) or bool(
+            np.ptp(levels) < _UPSET * max(abs(u[-edge:].mean() - u[:edge].mean()), np.ptp(u) / 5)
+        )
 
     def _is_borne_out(self, new: Episode) -> bool:
         """Whether a fit is likely to last: a slow lag begins as a ramp, and a heat soak as a quick lag."""
