@@ -16,8 +16,10 @@ from .rings import SETPOINT, Stretch, U, Y
 _TRANSITS = np.array([4, 6, 8, 12, 16, 24])
 """The rows that y may take to move. It must be steady for twice as many on either side. Coarser rings find more."""
 REACH = 5 * int(_TRANSITS[-1])
-_Y_STEADY, _U_STEADY = 0.12, 0.25
+_Y_STEADY, _U_STEADY = 0.12, 0.15
 """The shares of its move by which y may scatter, and u may creep, on either side."""
+_OVER_WANDER = 10.0
+"""This is five standard deviations of a Gaussian wander."""
 
 
 class Shift(NamedTuple):
@@ -69,6 +71,15 @@ def find(stretch: Stretch) -> Shift | None:
         return find(stretch.rows(start + 3 * transit))
     began = found.first + (2 * transit - transit // 4) * stretch.step
     return Shift(began, transit * stretch.step, jumps.is_held(u[start : start + transit]))
+
+
+def stands_out(shift: Shift, around: Stretch) -> bool:
+    """Whether a shift is large beside how y wanders near it. The top of any swell is steady for a moment."""
+    y, lag = around.filled(Y), max(2 * shift.transit // around.step, 1)
+    if len(y) < 6 * lag:
+        return True
+    swings, row = np.abs(y[lag:] - y[:-lag]), around.row_of(shift.sample)
+    return bool(swings[max(row - lag, 0) : row + 1].max() > _OVER_WANDER * np.quantile(swings, 0.4))
 
 
 def _was_asked_for(found: Stretch, transit: int) -> bool:

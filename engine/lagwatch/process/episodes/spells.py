@@ -15,7 +15,8 @@ _AT_A_LIMIT = 16
 """Rows for which a u that otherwise never rests must stand at its extreme."""
 _SMOOTH = 0.7
 """Where one row of y is less like the next than this, the plant is too quick for the ring."""
-_LIVELY = 0.1
+_LIVELY = 0.15
+"""In three parts of four, a lively signal swings by this share of its greatest swing in one."""
 _EXPLAINED = 0.75
 """The fit refuses a record of which u explains less."""
 _DELAYS = np.array([0, 1, 2, 3, 4, 5, 6, 8, 11, 16, 23, 32, 45])
@@ -48,10 +49,10 @@ def lively_part(stretch: Stretch, *, is_open: bool) -> Stretch | None:
 
 
 def _keeps_moving(values: Floats) -> bool:
-    """Whether a signal moves in most eighths of a stretch, as it doesn't in a log of rest with a few events."""
-    smooth = means(values, max(len(values) // 64, 1))
-    swings = np.ptp(smooth[len(smooth) % 8 :].reshape(8, -1), axis=1)
-    return bool(np.sort(swings)[2] > _LIVELY * np.ptp(smooth))
+    """Whether a signal moves in most parts of a stretch, as it doesn't in a log of rest with a few events."""
+    smooth, parts = means(values, max(len(values) // 128, 1)), min(len(values) // 8, 16)
+    swings = np.sort(np.ptp(smooth[len(smooth) % parts :].reshape(parts, -1), axis=1))
+    return bool(swings[parts // 4] > _LIVELY * swings[-1])
 
 
 def _follows(stretch: Stretch, u: Floats, y: Floats) -> bool:

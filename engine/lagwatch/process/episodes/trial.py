@@ -23,6 +23,8 @@ _UPSET = 0.12
 """A signal that was steady and then moves by this share of its move, within one part, has met a load."""
 _LONGEST, _LONGEST_UNSTEADY = 2.0, 5.0
 """An episode ends at this many times the age at which y became steady, and at the latest at the second."""
+_FADES = 12
+"""A shift of y that hasn't settled in so many times its transit was no move of the setpoint."""
 _WATCHED, _CREPT = 32, 0.25
 """With u held, y is watched for this many times that age, in case it creeps on by this share of its move."""
 
@@ -63,6 +65,8 @@ class _Sight(NamedTuple):
     """Where y is, and the furthest that it has been from where it began."""
     is_held: bool = False
     """Whether u has stood still since the latest move."""
+    has_returned: bool = False
+    """Whether y is half of the way back from there."""
     haste: float = 1.0
     """About how many times quicker than the plant a controller has made y, going by how far u overshot."""
 
@@ -82,6 +86,8 @@ class Trial:
     u_before: float | None = None
     """Where u was held before the first move."""
     moves: int = 1
+    transit: int = 0
+    """How long y took to move, if that is how the move was found."""
     looked_at: int = 0
     """The age, since the latest move, at the latest look."""
     has_response: bool = False
@@ -92,6 +98,11 @@ class Trial:
     """Its length when it was last offered."""
     rests_at: float | None = None
     """y's level at the final offer, while u stays held. If y creeps far from there, the episode wasn't over."""
+
+    @property
+    def is_inferred(self) -> bool:
+        """Whether it is one move of a setpoint that only y and u tell of."""
+        return self.kind == "setpoint" and not self.size and self.moves == 1
 
     @property
     def next_look(self) -> int:
@@ -118,6 +129,8 @@ class Trial:
             if abs(sight.level - self.rests_at) < _CREPT * sight.reach:
                 return trial, None, None
             return replace(trial, rests_at=None, y_steady_at=0, steady_at=0, offered=0), None, None
+        if self.is_inferred and (sight.has_returned or (not self.y_steady_at and age > _FADES * self.transit > 0)):
+            return replace(trial, has_response=False), None, now  # it was a load
         if self.steady_at and sight.is_upset:
             end = self.last + max(round(self.looked_at / _GROWTH), self.steady_at)
             return trial, self.offer(rings, end, is_final=True), end
@@ -135,7 +148,7 @@ class Trial:
         """Whether it has grown enough for another fit. One move that hasn't settled seldom gives an answer."""
         if self.steady_at and self.steady_at == self.looked_at and self.moves <= 2:
             return True
-        if self.kind == "setpoint" and self.moves == 1 and not self.y_steady_at:
+        if self.kind == "setpoint" and self.moves == 1 and not (self.steady_at if self.is_inferred else self.y_steady_at):
             return False  # the controller will soon have y steady
         growth = 1.4 if self.y_steady_at or self.moves > 1 else 3
         return now - self.first >= growth * max(self.offered, _FIRST_LOOK)
@@ -145,7 +158,7 @@ class Trial:
         rest = (end - self.first) // 3
         stretch = rings.between(max(self.first - max(rest, _FIRST_LOOK), self.clear_from), end)
         u, y, move = stretch.filled(U), stretch.filled(Y), stretch.row_of(self.first)
-        if self.rests_at is not None:
+        if self.rests_at is not None or (self.is_inferred and not self.y_steady_at):
             return None
         if (
             not self.has_response
@@ -199,6 +212,7 @@ class Trial:
             float(ys[-1]),
             reach,
             self.kind != "setpoint" and jumps.is_held(u[last:]),
+            bool(away[-1] < reach / 2),
             max(u_peak / u_reach / 2, 1) if self.kind == "setpoint" and u_reach else 1,
         )
 

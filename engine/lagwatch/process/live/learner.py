@@ -23,6 +23,8 @@ _SAME = 1.12
 _UPSET = 0.25
 """A controller that has moved u by this share of an episode's move, unasked, has met a load."""
 _MOST_SKIPS, _MOST_FRUITLESS_SKIPS = 32, 1024
+_PATIENCE = 6
+"""After so many fruitless fits only whole episodes are fitted, and after twice as many only those that end at rest."""
 _OTHER_SWING = 1.5
 
 _UNCONFIRMED = StatusWarning(
@@ -67,11 +69,14 @@ class Learner:
     """Whether `process` has been trusted in this run."""
     fits: int = 0
     paces: dict[int, Pace] = field(default_factory=dict)
+    fruitless: int = 0
+    """Offers in a row whose fit had no grade."""
 
     def worth_fitting(self, offer: Offer) -> tuple[Self, Offer | None]:
         """The part of an offer to fit, if any."""
         if offer.moves:
-            return self, offer if offer.is_final or not self.is_sure else None
+            is_wanted = offer.is_final if self.is_sure or self.fruitless >= _PATIENCE else True
+            return self, offer if is_wanted and (offer.is_steady or self.fruitless < 2 * _PATIENCE) else None
         known = [one.end for one in self.episodes if one.own.rank >= (APPROXIMATE if one.is_steady else TRUSTED)]
         stretch = offer.stretch.between(
             max(known, default=0) if self.is_sure or self._has_moves() else 0, offer.stretch.end
@@ -88,7 +93,7 @@ class Learner:
             return replace(self, paces=self.paces | {stretch.step: pace._replace(skipped=pace.skipped + 1)}), None
         skips = min(2 * pace.skips + 1, _MOST_SKIPS if self.is_sure else _MOST_FRUITLESS_SKIPS)
         is_growing = len(offer.stretch) < 900 and not self.is_sure  # a ring that isn't full yet is searched seldom
-        pace = Pace(0 if is_growing or is_novel else skips, 0, u_swing, y_swing)
+        pace = Pace(0 if is_novel else int(self.fruitless > 1) if is_growing else skips, 0, u_swing, y_swing)
         return replace(self, paces=self.paces | {stretch.step: pace}), replace(offer, stretch=stretch)
 
     def taught(self, offer: Offer, rings: Rings | None, setup: Setup, *, allows_change: bool) -> Lesson:
@@ -127,7 +132,7 @@ class Learner:
                 process, shown = process.with_refusal(_AT_ODDS), []
         episodes = _kept([replace(one, is_used=one in shown) for one in episodes])
         process = process.model_copy(update={"episodes": pool.listed(episodes)})
-        learner = Learner(tuple(episodes), process, is_sure or process.trusted, fits, paces)
+        learner = Learner(tuple(episodes), process, is_sure or process.trusted, fits, paces, 0 if own.rank else self.fruitless + 1)
         return Lesson(learner, own, has_changed=self.is_sure and bool(earlier))
 
     def _has_moves(self) -> bool:
@@ -135,7 +140,8 @@ class Learner:
 
     def _is_undisturbed(self, new: Episode, rings: Rings | None) -> bool:
         """Whether the loop has met no load before an episode, and no earlier fit says otherwise."""
-        if rings is None or any(one.is_steady and not (one.own.rank and one.agrees_with(new)) for one in self.episodes):
+        earlier = [one for one in self.episodes if one.is_steady]
+        if rings is None or not all(one.own.gain_std < _UPSET * abs(one.own.gain) and one.agrees_with(new) for one in earlier):
             return False
         past = rings.between(0, new.moved_at)
         levels = past.averaged(max((new.end - new.moved_at) // (4 * past.step), 1)).values[:, U]
