@@ -21,6 +21,8 @@ from ..results import Controller, Process
 from .rings import SETPOINT, Stretch, U, Y
 
 _PIECE, _FEWEST_PIECES, _MOST_ROWS = 48, 4, 4096
+_SOUND = 0.3
+"""The law must hold in this share of the pieces."""
 _LEFT = 0.1
 """A law may leave this share of u's variance within the pieces. More means a log too slow or too coarse for it."""
 _ERROR = 0.03
@@ -111,13 +113,13 @@ def _fit(table: Floats, step: int, *, has_derivative: bool) -> Law | None:
     pieces /= sizes[:, None]
     moments = pieces @ pieces.swapaxes(1, 2)
     # The quiet pieces come first, since a move of the setpoint would outweigh them all.
-    kept = moments[:, 0, 0] <= np.quantile(moments[:, 0, 0], 0.6)
-    for _ in range(4):
+    kept = moments[:, 0, 0] <= np.quantile(moments[:, 0, 0], _SOUND)
+    for _ in range(6):
         total = moments[kept].sum(axis=0)
         inverse = np.linalg.pinv(total[1:, 1:], hermitian=True)
         weights = np.append(-1.0, inverse @ total[1:, 0])
         left = np.abs(moments @ weights @ weights)
-        used, kept = kept, left <= 4 * np.median(left) + 1e-12
+        used, kept = kept, left <= 4 * np.quantile(left, _SOUND) + 1e-12
     # Each piece counts once, however its errors run together.
     pulls = (moments[used] @ weights)[:, 1:] @ inverse
     errors = np.sqrt((pulls**2).sum(axis=0))
@@ -127,5 +129,5 @@ def _fit(table: Floats, step: int, *, has_derivative: bool) -> Law | None:
     error = math.hypot(errors[0] / weights[1], errors[1] / weights[2])
     td = step * gains[-1] / gains[0] if has_derivative else 0.0
     return Law(
-        float(gains[0]), float(step * gains[0] / gains[1]), float(td), error, float(np.median(left / moments[:, 0, 0]))
+        float(gains[0]), float(step * gains[0] / gains[1]), float(td), error, float(np.median((left / moments[:, 0, 0])[used]))
     )

@@ -220,7 +220,12 @@ class Finder:
                 return ended
         elif is_held and is_controlled and not was_held and not self.manual and u[row + 1] == 100:
             return self._close(sample)  # driven to its upper limit
-        if was_held and not (is_held or self.manual or self.has_rested_off or self.is_open) and self._was_busy(sample):
+        has_paused = was_held or (row > 3 * jumps.GROUP and jumps.is_held(u[row - 3 * jumps.GROUP : row - jumps.GROUP]))
+        if (
+            has_paused
+            and not (is_held or self.manual or self.has_rested_off or self.is_open)
+            and self._was_busy(sample)
+        ):
             return self._close(sample)  # the controller has taken over again
         if self.manual is False and not self.is_open:
             return None
@@ -308,7 +313,15 @@ class Finder:
                 continue
             if self.trial is None or self.trial.last < shift.sample - 2 * shift.transit:
                 kind: Kind = "input" if self.is_open or self.manual or shift.is_held else "setpoint"
-                self.trial = Trial(kind, self.clear_from, shift.sample, shift.sample, 0.0, transit=shift.transit, looked_at=shift.transit)
+                self.trial = Trial(
+                    kind,
+                    self.clear_from,
+                    shift.sample,
+                    shift.sample,
+                    0.0,
+                    transit=shift.transit,
+                    looked_at=shift.transit,
+                )
                 offers += self._follow(self.samples - jumps.AFTER)
         return offers
 

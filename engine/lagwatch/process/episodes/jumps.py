@@ -37,6 +37,8 @@ def find(changes: Floats, start: int) -> list[int]:
         return []
     around = changes[rows[:, None] + np.arange(BEFORE + 1 + AFTER)]
     usual = np.sort(around[:, :BEFORE].reshape(len(rows), -1, GROUP).max(axis=2))[:, 1]
+    # A controller that has just taken over makes small changes after a long calm.
+    usual = np.maximum(usual, np.sort(around[:, BEFORE - 8 : BEFORE])[:, 4])
     following = np.sort(around[:, -AFTER:])[:, -2]  # the largest may be the end of a pulse
     return list(rows[around[:, BEFORE] > np.maximum(_OVER_USUAL * usual, _OVER_NEXT * following)].tolist())
 

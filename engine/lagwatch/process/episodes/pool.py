@@ -13,6 +13,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ...results import StatusWarning
+from ...screening import held
 from ..joint import fit_runs
 from ..report import Finding
 from ..results import Episode as Listed
@@ -153,6 +154,22 @@ class Episode:
         return has_same_delay and self.own.span_beside(other.own, step) < _SAME_SHAPE
 
     @property
+    def plain_gain(self) -> float:
+        """y's move over u's, from one rest to the next, or else the fitted gain."""
+        before, edge = (self.moved_at - self.first) // self.step, len(self.values) // 5
+        if self.is_steady and self.moves == 1 and min(before, edge) > 1:
+            u, y = (held(self.values[:, column]) for column in (U, Y))
+            if moved := u[-edge:].mean() - u[: before - 1].mean():
+                return float((y[-edge:].mean() - y[: before - 1].mean()) / moved)
+        return self.own.gain
+
+    def is_near(self, other: "Episode") -> bool:
+        """Whether it has about another's gain, by its fit or by its levels."""
+        theirs = other.own.gain if other.own.rank and not other.own.is_integrating else other.plain_gain
+        is_level_near = bool(theirs) and 1 / _OTHER_GAIN < self.plain_gain / theirs < _OTHER_GAIN
+        return is_level_near or self.own.gain_beside(other.own) < _OTHER_GAIN
+
+    @property
     def may_hide_a_load(self) -> bool:
         """Under control, a load that comes with a lone move changes where u ends, and can leave no other trace."""
         return self.moves == 1 and not self.is_open
@@ -231,15 +248,15 @@ def sort_out(episodes: Sequence[Episode], *, allows_change: bool = True) -> Agre
     if not group and not weak:
         return Agreement([], [])
     usual, since = _typical(group or weak), group[0].first if earlier else 0
-    group += [one for one in weak if one.first >= since and one.own.gain_beside(usual.own) < _OTHER_GAIN]
+    group += [one for one in weak if one.first >= since and one.is_near(usual)]
     return Agreement(sorted(group, key=lambda one: one.first), earlier)
 
 
 def _typical(episodes: Sequence[Episode]) -> Episode:
     """Of those with the best grade, the one with the median gain."""
     best = [one for one in episodes if one.own.rank == max(each.own.rank for each in episodes)]
-    middle = statistics.median_low([one.own.gain for one in best])
-    return next(one for one in best if one.own.gain == middle)
+    gains = [one.own.gain if one.own.rank else one.plain_gain for one in best]
+    return best[gains.index(statistics.median_low(gains))]
 
 
 def listed(episodes: Sequence[Episode]) -> list[Listed]:

@@ -25,6 +25,8 @@ _EXPLAINS_ALL = 0.95
 """A fit that explains this share of a whole record has left no upset worth passing over."""
 _ONE_TEST = 0.5
 """Episodes that cover this share of a record are one test."""
+_OF_ONE_TEST = 0.75
+"""Where one test can't be fitted whole, this share of its episodes must agree."""
 _MOST_EPISODES, _MOST_SPELLS = 10, 4
 """The latest so many are fitted."""
 _SHORTEST_STOP = 16
@@ -54,6 +56,8 @@ def _by_episodes(rows: Floats, whole: Finding, setup: Setup) -> Finding | None:
     rank, stops = rank_of(whole.process), _shutdowns(rows[:, U])
     if rank and whole.process.fit >= _EXPLAINS_ALL and not stops:
         return None
+    if not rank and not stops and _names_a_cause(whole.process):
+        return None
     offers = offers_in(rows, setup)
     moves = [offer for offer in offers if offer.moves]
     is_one_test = sum(offer.stretch.end - offer.moved_at for offer in moves) >= _ONE_TEST * len(rows)
@@ -63,7 +67,12 @@ def _by_episodes(rows: Floats, whole: Finding, setup: Setup) -> Finding | None:
     chosen = sorted(
         sorted(moves, key=lambda offer: offer.is_steady)[-_MOST_EPISODES:], key=lambda offer: offer.moved_at
     )
-    found = _pooled([pool.fit_alone(offer, setup) for offer in chosen], setup, least_share=0.75 * is_one_test)
+    fitted: list[tuple[Episode, Finding]] = []
+    for offer in chosen:
+        fitted.append(pool.fit_alone(offer, setup))
+        if is_one_test and sum(not one.own.rank for one, _ in fitted) > (1 - _OF_ONE_TEST) * len(chosen):
+            break
+    found = _pooled(fitted, setup, least=_OF_ONE_TEST * len(chosen) * is_one_test)
     if (found is None or not rank_of(found.process)) and rank == NONE and len(rows) > 4 * ROWS:
         found = _of_spells([offer for offer in offers if not offer.moves], setup) or found
     if found is not None and rank_of(found.process) and (stops or rank < TRUSTED or found.process.trusted):
@@ -76,6 +85,12 @@ def _by_episodes(rows: Floats, whole: Finding, setup: Setup) -> Finding | None:
         )
         return replace(running, given=whole.given, cleaned=whole.cleaned)
     return None
+
+
+def _names_a_cause(refused: Process) -> bool:
+    """Whether a refusal is for something that spoils each episode too, though one alone may not show it."""
+    reason = refused.warnings[0]
+    return reason == messages.STICKS or reason.code in ("unstable", "y_leads_u", "inputs_move_together")
 
 
 def _shutdowns(u: Floats) -> list[tuple[int, int]]:
@@ -91,11 +106,11 @@ def _shutdowns(u: Floats) -> list[tuple[int, int]]:
     return [(start, end + 1) for start, end in spells.tolist() if start]
 
 
-def _pooled(fitted: list[tuple[Episode, Finding]], setup: Setup, *, least_share: float = 0.0) -> Finding | None:
-    """One model of the episodes that agree, unless they are under a share of those since any change."""
+def _pooled(fitted: list[tuple[Episode, Finding]], setup: Setup, *, least: float = 0.0) -> Finding | None:
+    """One model of the episodes that agree, unless fewer than `least` agree, before and after any change."""
     episodes = [episode for episode, _ in fitted]
     used, earlier = pool.sort_out(episodes)
-    if not used or len(used) + len(earlier) < least_share * len(episodes):
+    if not used or len(used) + len(earlier) < least:
         return None
     best, found = max(
         (pair for pair in fitted if pair[0] in used), key=lambda pair: (pair[0].own.rank, pair[0].own.fit)

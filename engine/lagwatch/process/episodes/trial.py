@@ -148,7 +148,11 @@ class Trial:
         """Whether it has grown enough for another fit. One move that hasn't settled seldom gives an answer."""
         if self.steady_at and self.steady_at == self.looked_at and self.moves <= 2:
             return True
-        if self.kind == "setpoint" and self.moves == 1 and not (self.steady_at if self.is_inferred else self.y_steady_at):
+        if (
+            self.kind == "setpoint"
+            and self.moves == 1
+            and not (self.steady_at if self.is_inferred else self.y_steady_at)
+        ):
             return False  # the controller will soon have y steady
         growth = 1.4 if self.y_steady_at or self.moves > 1 else 3
         return now - self.first >= growth * max(self.offered, _FIRST_LOOK)
@@ -198,7 +202,9 @@ class Trial:
         onset = (int(np.argmax(away > reach / 5)) + 1) * size
         size = (len(y) - last) // _PARTS
         if size < 1 or len(y) - last < 2 * onset or np.isnan(stretch.values[-size:, Y]).all():
-            return _Sight(False, False, False, float(since[-1]), reach, jumps.is_held(u[last - 1 :][-_PARTS:]))
+            return _Sight(
+                False, False, False, float(since[-1]), reach, jumps.is_held(u[min(last, len(u)) - 1 :][-_PARTS:])
+            )
         ys, us = _medians(y[last:], size)[-_PARTS:], _medians(u[last:], size)[-_PARTS:]
         u_before = float(np.median(u[max(first - size, 0) : first]))
         # u overshoots to hurry a slow plant along, and returns to where it was on a level.

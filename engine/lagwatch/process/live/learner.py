@@ -132,7 +132,9 @@ class Learner:
                 process, shown = process.with_refusal(_AT_ODDS), []
         episodes = _kept([replace(one, is_used=one in shown) for one in episodes])
         process = process.model_copy(update={"episodes": pool.listed(episodes)})
-        learner = Learner(tuple(episodes), process, is_sure or process.trusted, fits, paces, 0 if own.rank else self.fruitless + 1)
+        learner = Learner(
+            tuple(episodes), process, is_sure or process.trusted, fits, paces, 0 if own.rank else self.fruitless + 1
+        )
         return Lesson(learner, own, has_changed=self.is_sure and bool(earlier))
 
     def _has_moves(self) -> bool:
@@ -141,7 +143,9 @@ class Learner:
     def _is_undisturbed(self, new: Episode, rings: Rings | None) -> bool:
         """Whether the loop has met no load before an episode, and no earlier fit says otherwise."""
         earlier = [one for one in self.episodes if one.is_steady]
-        if rings is None or not all(one.own.gain_std < _UPSET * abs(one.own.gain) and one.agrees_with(new) for one in earlier):
+        if rings is None or not all(
+            one.own.gain_std < _UPSET * abs(one.own.gain) and one.agrees_with(new) for one in earlier
+        ):
             return False
         past = rings.between(0, new.moved_at)
         levels = past.averaged(max((new.end - new.moved_at) // (4 * past.step), 1)).values[:, U]

@@ -1,0 +1,145 @@
+"""What a session makes of step tests, of a loop's weeks, and of a plant that changes."""
+
+import numpy as np
+import pytest
+
+from lagwatch import Identifier
+from lagwatch.process.episodes.finder import Finder
+from lagwatch_service.simulation import histories
+from lagwatch_service.simulation.histories import is_right, response_time
+from lagwatch_service.simulation.loops import Process
+
+PLANT = Process(2.0, 20, 0, 5)
+
+
+def fed(*signals, **settings):
+    plant = Identifier({"method": "process", **settings})
+    return plant, plant.update(*signals)
+
+
+def steps_with_gains(gains):
+    """Steps up and back, ten response times apart, each answered with its own gain."""
+    u = np.repeat(np.arange(len(gains) + 1) % 2, 250) * 4.0
+    driven = np.cumsum(np.diff(u, prepend=0) * np.repeat([1, *gains], 250)) / PLANT.gain
+    return 50 + u, 80 + PLANT.respond(driven) + 0.05 * np.random.default_rng(0).normal(size=len(u))
+
+
+@pytest.mark.parametrize("process", [PLANT, Process(-0.3, 600, 150, 300)], ids=["quick", "slow"])
+def test_one_step_converges_rightly_and_soon(process):
+    u, y, step = histories.step_test(np.random.default_rng(0), process)
+    plant, (event,) = fed(u, y)
+    assert (event.type, event.method, event.process.trusted) == ("converged", "process", True)
+    assert is_right(event.process, process)
+    assert event.sample - step < 5 * response_time(process)
+    (episode,) = plant.status().process.episodes
+    assert episode.first <= step < episode.last
+    assert (episode.kind, episode.used) == ("input", True)
+    assert plant.fits <= 6
+
+
+def test_a_step_after_one_sample_of_a_slow_plant_keeps_its_size():
+    slow = Process(0.7, 400, 0, 40)
+    u = np.minimum(np.arange(2200), 1) * 50.0
+    _, (event,) = fed(u, 20 + slow.respond(u) + 0.1 * np.random.default_rng(0).normal(size=len(u)))
+    assert event.process.gain == pytest.approx(0.7, rel=0.03)
+
+
+def test_the_start_of_a_slow_lag_is_not_announced_as_a_level():
+    u, y, step = histories.step_test(np.random.default_rng(0), Process(2.0, 600, 0, 30))
+    plant, events = fed(u[: step + 250], y[: step + 250])
+    assert (events, plant.status().state, plant.status().process.trusted) == ([], "estimating", False)
+
+
+def test_the_summary_says_what_is_awaited():
+    u, y, step = histories.step_test(np.random.default_rng(0), Process(2.0, 200, 0, 100))
+    plant = Identifier({"method": "process"})
+    assert plant.status().summary == "Waiting for samples."
+    plant.update(u[:step], y[:step])
+    assert plant.status().summary.startswith("Waiting for a move")
+    plant.update(u[step : step + 50], y[step : step + 50])
+    assert plant.status().summary == f"Waiting for y to answer after the move at sample {step + 1:,}."
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("on_change", "expected"),
+    [
+        ("restart", [("converged", 1), ("changed", 1), ("converged", 2)]),
+        ("report", [("converged", 1), ("changed", 1)]),
+        ("off", [("converged", 1)]),
+    ],
+)
+def test_a_doubled_gain_is_a_change(on_change, expected):
+    plant, events = fed(*steps_with_gains([2, 2, 4]), on_change=on_change)
+    assert [(event.type, event.run) for event in events] == expected
+    assert plant.status().process.gain == pytest.approx(2 if on_change == "off" else 4, rel=0.05)
+    if on_change == "restart":
+        assert events[1].process.gain == pytest.approx(2, rel=0.05)
+        assert 500 < plant.run_start <= 751 < events[1].sample
+
+
+def test_a_model_that_is_frozen_only_counts():
+    plant, (event,) = fed(*steps_with_gains([2, 4, 4]), after_converged="stop")
+    assert (plant.samples, plant.status().process) == (1000, event.process)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("logged", [True, False])
+def test_a_loop_converges_on_its_moves_and_not_on_its_loads_or_its_shutdown(logged):
+    log = histories.history(np.random.default_rng(3), moves=3, length=200, process=PLANT)
+    plant, (event,) = fed(log.u, log.y, log.setpoint if logged else None)
+    found = plant.status().process
+    assert event.process.gain == pytest.approx(2, rel=0.15)
+    assert is_right(found, PLANT)
+    assert [sum(one.first <= move < one.last for one in found.episodes) for move in log.moves] == [1, 1, 1]
+    assert (found.controller.kp, found.controller.ti) == pytest.approx((log.controller.kp, log.controller.ti), rel=0.1)
+
+
+def test_one_move_of_a_loop_that_loads_upset_is_only_approximate():
+    log = histories.history(np.random.default_rng(5), moves=1, length=300, shutdown=False, process=PLANT)
+    assert np.ptp(log.u[: log.moves[0]]) > 2
+    plant, events = fed(log.u, log.y, log.setpoint)
+    status = plant.status()
+    assert (events, status.answer, status.process.grade) == ([], "process", "approximate")
+    assert is_right(status.process, PLANT)
+    assert "one move" in status.process.warnings[0].detail
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_loop_at_rest_waits_and_is_never_fitted(seed):
+    log = histories.history(np.random.default_rng(seed), moves=0, length=300, process=PLANT)
+    plant, events = fed(log.u, log.y, log.setpoint if seed % 2 else None)
+    status = plant.status()
+    assert (events, plant.fits, status.warnings, status.answer) == ([], 0, [], None)
+    assert status.summary.startswith("Waiting for a move")
+
+
+@pytest.mark.slow
+def test_a_signal_that_never_rests_converges_and_is_then_fitted_ever_more_seldom():
+    rng = np.random.default_rng(0)
+    u = rng.choice([-1.0, 1.0], 20_000)
+    plant, (event,) = fed(u, PLANT.respond(u) + 0.01 * rng.normal(size=len(u)))
+    assert is_right(event.process, PLANT)
+    assert plant.fits < 30
+    assert plant.nbytes < 150_000
+
+
+@pytest.mark.slow
+def test_a_measured_load_is_fitted_with_the_plant():
+    rng = np.random.default_rng(0)
+    u, y = steps_with_gains([2, 2])
+    wind = np.repeat(rng.normal(size=30), 25)
+    plant, events = fed(
+        u, y + Process(0.5, 10, 0, 2).respond(wind - wind[0]), None, None, {"wind": wind}, loads=["wind"]
+    )
+    found = plant.status().process
+    assert [event.type for event in events] == ["converged"]
+    assert (found.gain, found.loads[0].gain) == pytest.approx((2, 0.5), rel=0.1)
+
+
+@pytest.mark.slow
+def test_the_finder_stays_bounded_over_a_million_samples():
+    finder, rows = Finder.new(0, is_open=False), np.tile([50.0, 80.0, 80.0, 0.0], (256, 1))
+    while finder.samples < 1_100_000:
+        assert not finder.advance(rows)[1]
+    assert finder.rings.nbytes + finder.gathered.nbytes < 85_000
