@@ -129,5 +129,9 @@ def _fit(table: Floats, step: int, *, has_derivative: bool) -> Law | None:
     error = math.hypot(errors[0] / weights[1], errors[1] / weights[2])
     td = step * gains[-1] / gains[0] if has_derivative else 0.0
     return Law(
-        float(gains[0]), float(step * gains[0] / gains[1]), float(td), error, float(np.median((left / moments[:, 0, 0])[used]))
+        float(gains[0]),
+        float(step * gains[0] / gains[1]),
+        float(td),
+        error,
+        float(np.median((left / moments[:, 0, 0])[used])),
     )

@@ -234,7 +234,8 @@ class Finder:
                 return None  # a load that reached y at once
             return self._move("setpoint", sample, 0.0)
         self.has_rested_off |= was_held and abs(u[row - 1]) <= OFF * abs(u[row])
-        in_manual = self.manual or has_setpoint or (is_held and self._was_busy(sample))
+        is_bump = is_held and ((self.trial and self.trial.kind == "manual") or self._was_busy(sample))
+        in_manual = self.manual or has_setpoint or is_bump
         rest = float(u[row - 1]) if was_held else None
         return self._move("manual" if in_manual else "input", sample, abs(float(u[row] - u[row - 1])), rest)
 
