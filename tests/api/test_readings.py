@@ -4,8 +4,11 @@ import time
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 from harness.traffic import SMALL, Remote, engine_part, plant, refusal, unbroken
+from lagwatch_service.simulation.histories import Rig
+from lagwatch_service.simulation.loops import Process
 
 SETTINGS, START, YEAR_2106 = SMALL | {"sample_period": 1}, 1_767_225_600, 4_294_967_295
 
@@ -162,3 +165,43 @@ def test_a_sensor_that_sends_only_nulls_is_silent(service, name):
     loop.feed(u, y, 0, 200)
     loop.read(u=(range(200, 400), u[200:]), y=(range(200, 400), [None] * 200))
     assert "(y) has had no value" in loop.said("signal_silent")
+
+
+@pytest.mark.slow
+def test_a_loop_with_a_setpoint_and_two_loads_on_their_own_clocks_converges_through_a_restart(start_service):
+    service, rng, count = start_service("--fsync", "no"), np.random.default_rng(0), 6000
+    truth, t = Process(2.0, 40.0, dead_time=8), np.arange(count)
+    setpoint = 50.0 + 4 * (t // 600 % 2) + t // 1800
+    wind = np.interp(t, t[::10], lfilter([0.3], [1, -0.95], rng.normal(size=count // 10)))
+    changes = np.append(0, np.sort(rng.choice(t[1:], 24, replace=False)))
+    feed = rng.normal(size=25)[np.searchsorted(changes, t, side="right") - 1]
+    upset = Process(1.5, 60.0, dead_time=15).respond(wind) + Process(-1.0, 30.0, dead_time=20).respond(feed - feed[0])
+    rig, integral, u, y = Rig(truth), 0.0, np.zeros(count), 50 + upset + 0.03 * rng.normal(size=count)
+    for n in t:
+        y[n] += rig.y
+        integral += (setpoint[n] - y[n]) / 40
+        u[n] = 0.7 * (setpoint[n] - y[n] + integral)
+        rig.step(u[n])
+
+    session = Remote(service, "loop", {"sample_period": 1, "method": "process", "loads": ["wind", "feed"]})
+    binding = {"u": "OP", "y": "PV", "setpoint": "SP", "loads": {"wind": "mast", "feed": "pump"}}
+    service.http.put(session.path + "/signals", json=binding).raise_for_status()
+    sent = {"OP": (u, t), "PV": (y, t), "SP": (setpoint, t[::600]), "mast": (wind, t[::10]), "pump": (feed, changes)}
+    for start in [*range(0, 720, 20), "restart", *range(700, count, 20)]:
+        if start == "restart":
+            service.restart()
+            continue
+        for name, (values, stamps) in sent.items():
+            if len(at := stamps[(stamps >= start) & (stamps < start + 20)]):
+                body = {"signal": name, "t": (START + at).tolist(), "value": values[at].tolist()}
+                assert service.http.post("/v1/readings", json=body).json()["late"] == 0
+
+    status = session.status()
+    assert ([event["type"] for event in session.events()], status["warnings"]) == (["converged"], [])
+    found = [status["process"]["gain"], *(load["gain"] for load in status["process"]["loads"])]
+    assert found == pytest.approx([2, 1.5, -1], rel=0.1)
+    stored = np.genfromtxt(session.get("/samples").text.splitlines(), delimiter=",", skip_header=1)
+    expected = np.column_stack((START + t, u, y, setpoint, wind, feed))[: len(stored)]
+    assert len(stored) > count - 60
+    # A slow load is held until its 17th reading has shown its pace.
+    np.testing.assert_allclose(stored[160:], expected[160:], rtol=1e-12, atol=1e-9)

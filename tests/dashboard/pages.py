@@ -50,3 +50,10 @@ async def plotted(page, chart):
 async def expect_no_markup_ran(page):
     await expect(page.locator("img[src=x], b")).to_have_count(0)
     assert await page.title() != "owned"
+
+
+async def download(page, label):
+    await page.get_by_text("Download", exact=True).click()
+    async with page.expect_download() as pending:
+        await press(page, label)
+    return (await (await pending.value).path()).read_text()

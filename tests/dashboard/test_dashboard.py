@@ -11,6 +11,7 @@ from playwright.async_api import expect
 from tests.dashboard.pages import (
     HOSTILE,
     SETTINGS,
+    download,
     drop,
     expect_no_markup_ran,
     expect_state,
@@ -36,13 +37,6 @@ def status(service, name):
     return service.http.get(f"/v1/sessions/{name}").raise_for_status().json()
 
 
-async def download(page, label):
-    await page.get_by_text("Download", exact=True).click()
-    async with page.expect_download() as pending:
-        await press(page, label)
-    return (await (await pending.value).path()).read_text()
-
-
 async def test_a_session_converges_takes_a_file_and_survives_a_restart(page, start_service):
     service = start_service("--fsync", "no")
     requests, sockets = [], []
@@ -55,7 +49,8 @@ async def test_a_session_converges_takes_a_file_and_survives_a_restart(page, sta
     await page.get_by_label("Name", exact=True).fill("rig")
     for key, value in SETTINGS.items():
         await page.get_by_label(key, exact=True).fill(str(value))
-    await page.keyboard.press("Enter")
+    await page.get_by_label("method", exact=True).select_option("taps")
+    await press(page, "Create")
     await expect_state(page, "Warming up")
 
     u, y = record(600)
@@ -95,6 +90,7 @@ async def test_a_dropped_file_is_asked_about_and_its_text_stays_text(page, servi
     header = ",".join('"' + text.replace('"', '""') + '"' for text in ("spare", "valve <b>", HOSTILE))
     await drop(page, f"{name}<img src=x>.csv", table(header, record(400, seed=1)[0], u, y))
     await expect(page.get_by_role("dialog").get_by_role("alert")).to_contain_text("valve <b>")
+    await expect(page.locator(".previews figcaption span")).to_have_text(["spare", "valve <b>", HOSTILE])
     await page.get_by_label("Input column").select_option("valve <b>")
     await page.get_by_label("Output column").select_option(HOSTILE)
     await expect_no_markup_ran(page)
@@ -110,6 +106,8 @@ async def test_a_dropped_file_is_asked_about_and_its_text_stays_text(page, servi
     await page.get_by_label("Output column").fill("3")
     await press(page, "Read file")
     await expect(page.get_by_role("heading", level=1)).to_have_text(f"{name}-img-src-x-2")
+    await expect_state(page, "No model")
+    await page.get_by_text("The response, tap by tap").click()
     await expect(page.locator(".headlines")).to_contain_text("no response found")
     await expect(page.locator(".chart-impulse")).to_be_hidden()
 
@@ -225,6 +223,7 @@ async def test_tokens_and_paging(page, start_service):
     await enter("wrong")
     await expect(dialog.get_by_role("alert")).to_have_text("The service doesn't accept that token.")
     await enter(tokens["LAGWATCH_READ_TOKEN"])
+    await page.locator("#overview").get_by_role("link", name="s00").click()
     await expect(page.locator("#connection")).to_have_text("Live")
 
     names = page.locator("#session-list strong")

@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 from playwright.async_api import expect
 
-from lagwatch import Config, Identifier
+from lagwatch import Config, Identifier, StatusWarning, plot_process
+from lagwatch.process.results import Actuator
 from lagwatch_service.dashboard.report import render_report
 from lagwatch_service.simulation import PLANTS, Sensor
 from tests.dashboard.pages import HOSTILE, SETTINGS, expect_no_markup_ran, expect_state, headline, plotted, record
@@ -84,6 +85,24 @@ async def test_a_record_with_no_answer_shows_no_delay(page, open_report, count, 
     await open_report(results(record(count)[0], [0.0] * count, max_length=16))
     await expect_state(page, state)
     await expect(headline(page, "Delay")).to_have_text("\N{EN DASH}")
+
+
+@in_browser
+@pytest.mark.slow
+async def test_an_approximate_model_leads_with_its_limits_and_a_cautious_tuning(page, open_report):
+    u, y = Sensor(PLANTS["heater"]).read(900)
+    plot = plot_process(u, y, 2)
+    process = plot.process.with_doubt(StatusWarning(code="nonlinear", blocking=True, detail="The valve has slack."))
+    process = process.model_copy(update={"drift": 0.4, "actuator": Actuator(slack=1.5, high=80)})
+    await open_report(results(u, y) | {"plot": plot.model_copy(update={"process": process}).model_dump(mode="json")})
+    await expect_state(page, "Approximate")
+    await expect(page.locator(".sentence")).to_have_text(process.summary)
+    await expect(page.locator(".facts .notice")).to_have_text("The valve has slack.")
+    for words in ("drifts by 0.4", "no effect above 80", "u moves by 1.5 before"):
+        await expect(page.locator(".facts")).to_contain_text(words)
+    await expect(page.locator(".tuning > h2")).to_contain_text("Cautious tuning")
+    await expect(page.locator(".gains dd").first).to_contain_text(f"Kp {process.cautious_tuning.kp:.3g} ")
+    await expect(page.locator(".headlines")).to_be_hidden()
 
 
 def test_a_title_that_is_not_valid_unicode_can_be_written():

@@ -5,11 +5,11 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..record import Record
-from . import closed_loop, tuning
+from . import closed_loop, tuning, usage
 from .fit import find
 from .plant import Floats, Plant
 from .report import Finding
-from .results import LoopResponse, ProcessPlot
+from .results import LoopResponse, Process, ProcessPlot
 from .runs import Loop
 
 _PACES = (4.0, 2.8, 2.0, 1.4, 1.0, 0.7, 0.5)
@@ -45,13 +45,29 @@ def plot_of(finding: Finding, first: int = 1) -> ProcessPlot:
     drawn = ProcessPlot(process=process, overlay=finding.overlay(first), responses=[])
     if plant is None or advised is None or process.grade == "none":
         return drawn
-    period, duration = (
-        process.sample_period,
-        closed_loop.horizon(plant, tuning.simc(plant, 2 * advised.closed_loop_time)),
-    )
+    responses, present = _responses(process, plant, advised, None)
+    return drawn.model_copy(update={"responses": responses, "present": present})
+
+
+def responses_of(process: Process, form: tuning.Law) -> tuple[list[LoopResponse], LoopResponse | None]:
+    """A `ProcessPlot`'s `responses` and `present` for one form of controller, from a result alone.
+
+    Raises:
+        ValueError: as `Process.tune` does.
+    """
+    advised, period = process.tune(form), process.sample_period or 1
+    pid = tuning.Pid(advised.kp, advised.ti / period, advised.td / period, advised.closed_loop_time / period)
+    return _responses(process, usage.plant_of(process), pid, form)
+
+
+def _responses(
+    process: Process, plant: Plant, advised: tuning.Pid, law: tuning.Law | None
+) -> tuple[list[LoopResponse], LoopResponse | None]:
+    period = process.sample_period
+    duration = closed_loop.horizon(plant, tuning.simc(plant, 2 * advised.closed_loop_time))
     # Anything brisker than a cautious tuning would rest on what an approximate model doesn't know.
     paces = [pace for pace in _PACES if pace >= 1 or (process.trusted and pace * advised.closed_loop_time >= 1)]
-    offered = [tuning.simc(plant, pace * advised.closed_loop_time) for pace in paces]
+    offered = [advised if pace == 1 else tuning.simc(plant, pace * advised.closed_loop_time, law) for pace in paces]
     responses = [
         _response(plant, pid, duration, period)
         for pid in offered
@@ -62,7 +78,7 @@ def plot_of(finding: Finding, first: int = 1) -> ProcessPlot:
         pid = tuning.Pid(found.kp, found.ti / (period or 1), found.td / (period or 1), advised.closed_loop_time)
         if math.isfinite(tuning.max_sensitivity(plant, pid)):
             present = _response(plant, pid, duration, period)
-    return drawn.model_copy(update={"responses": responses, "present": present})
+    return responses, present
 
 
 def _response(plant: Plant, pid: tuning.Pid, duration: float, period: float | None) -> LoopResponse:

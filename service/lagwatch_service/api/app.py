@@ -21,6 +21,7 @@ from . import (
     signal_routes,
     stream_routes,
     swing_routes,
+    view_routes,
 )
 from .bodies import Backlog
 from .context import Worker
@@ -52,6 +53,7 @@ def create_app(settings: Settings, sessions: Sessions) -> ASGIApp:
         swing_routes,
         overview_routes,
         probe_routes,
+        view_routes,
     )
     app.router.routes[:0] = [route for module in routers for route in module.router.routes]
     app.include_router(dashboard)

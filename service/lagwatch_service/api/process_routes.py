@@ -37,11 +37,11 @@ async def _stretch(
     return Stretch(session, first, last, u_before)
 
 
-_Stretch = Annotated[Stretch, Depends(_stretch)]
+WantedStretch = Annotated[Stretch, Depends(_stretch)]
 
 
 @router.get("/{id}/process", openapi_extra=described({200: reply("The process model.", Process)} | _SAME, ID, _KNOWN))
-async def get_process(request: Request, wanted: _Stretch) -> Response:
+async def get_process(request: Request, wanted: WantedStretch) -> Response:
     """Fit a gain, a dead time and lags to the present run's retained samples, and tune a controller for them."""
     return await _answer(request, worker_of(request).sessions.fits.process, wanted)
 
@@ -50,7 +50,7 @@ async def get_process(request: Request, wanted: _Stretch) -> Response:
     "/{id}/process/plot",
     openapi_extra=described({200: reply("The model and its curves.", ProcessPlot)} | _SAME, ID, _KNOWN),
 )
-async def get_process_plot(request: Request, wanted: _Stretch) -> Response:
+async def get_process_plot(request: Request, wanted: WantedStretch) -> Response:
     """Do the same, and add the record, the model's response to it and the tuned loop's responses."""
     return await _answer(request, worker_of(request).sessions.fits.plot, wanted)
 

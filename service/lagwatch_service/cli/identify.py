@@ -155,6 +155,7 @@ def _check_report(report: Path, files: list[str]) -> None:
 
 def _write_report(report: Path, name: str, found: "FileAnswer", batch: "Batch") -> None:
     from ..dashboard.report import render_report
+    from ..files.labels import labels_of
     from ..readers import regularize
     from ..signal_plot import plot_of_y
 
@@ -165,5 +166,7 @@ def _write_report(report: Path, name: str, found: "FileAnswer", batch: "Batch") 
     spectrum = found.spectrum.model_dump(mode="json") if found.spectrum else None
     config, start = found.status.config, None if batch.t is None else float(batch.t.min())
     signal = plot_of_y(config, regularize(batch, config.sample_period)[0], start).model_dump() if spectrum else None
-    page = render_report(name, result["status"], result["model"], history, events, found.notes, plot, spectrum, signal)
+    page = render_report(
+        name, result["status"], result["model"], history, events, found.notes, plot, spectrum, signal, labels_of(batch)
+    )
     report.write_text(page, encoding="utf-8")

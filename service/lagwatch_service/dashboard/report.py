@@ -7,7 +7,9 @@ from collections.abc import Sequence
 from typing import Any
 from urllib.parse import quote
 
+from ..files.labels import Labels
 from .assets import PLOTLY_STYLE_SOURCE, STATIC, fill_page, hash_source, map_style_guards, plotly_script
+from .view import tunings_of
 
 _IMPORT = re.compile(r'^import \{[^}]*\} from "\./([\w.-]+)";\n', re.MULTILINE)
 
@@ -22,9 +24,20 @@ def render_report(
     plot: dict[str, Any] | None = None,
     spectrum: dict[str, Any] | None = None,
     signal: dict[str, Any] | None = None,
+    labels: Labels | None = None,
 ) -> str:
     """The page, which makes no request. Its arguments have the shapes of the service's JSON."""
-    data = {"status": status, "model": model, "history": history, "events": events, "notes": list(notes), "plot": plot}
+    data: dict[str, Any] = {
+        "status": status,
+        "model": model,
+        "history": history,
+        "events": events,
+        "notes": list(notes),
+        "view": None,
+    }
+    if plot is not None:
+        process = {"process": plot["process"], "tunings": tunings_of(json.dumps(plot["process"]))}
+        data["view"] = {"plot": plot, "labels": (labels or Labels())._asdict()} | process
     return render_page(title, "report.js", data | {"spectrum": spectrum, "signal": signal})
 
 

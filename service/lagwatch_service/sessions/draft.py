@@ -15,6 +15,7 @@ from lagwatch import Config, Identifier, Trace
 from lagwatch.record import Record
 
 from ..batch import Batch, Floats, Ints
+from ..files.labels import Labels
 from ..store.entries import Position
 from ..store.merging import append
 from ..store.repository import Checkpoint, Commit, Head, Loaded
@@ -156,6 +157,16 @@ class Draft:
         self.changed, self.bound = True, new
         if self.senders.jumps or self.senders.ignored:  # they concern paired samples, of which no more will come
             self.note_sender(None, (), self.streak)
+
+    @property
+    def file_labels(self) -> Labels | None:
+        """Those of the file that the session began with."""
+        return self._progress.labels
+
+    def label(self, labels: Labels) -> None:
+        """Remember a file's labels, unless samples have come before it."""
+        if not self.clock.slots and labels != (self._progress.labels or Labels()):
+            self.changed, self._progress = True, self._progress._replace(labels=labels)
 
     def note_sender(self, ignored: Cause | None, jumps: tuple[Jump, ...], streak: Streak) -> None:
         """Remember how the sender of paired samples behaves. The streak alone is not worth a commit."""

@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from ..files.fitting import fit_settings, require_input
+from ..files.labels import labels_of
 from ..files.other_inputs import as_loads
 from ..problems import Kind, Problem, explain
 from ..readers import Batch, regularize
@@ -20,6 +21,7 @@ async def ingest_file(sessions: Sessions, session: str, batch: Batch, given: dic
     Its rows are numbered from 0 unless it has numbers of its own, so sending it again doubles nothing.
     """
     origin = int(batch.seq.min()) if batch.seq is not None and len(batch) else 0
+    labels = labels_of(batch)
     if head := await sessions.repository.find(session):
         config = config_of(head)
         require_same(session, config, parse_config(config.model_dump() | given))
@@ -34,6 +36,7 @@ async def ingest_file(sessions: Sessions, session: str, batch: Batch, given: dic
         except ValidationError as error:
             raise Problem(Kind.INVALID_CONFIG, explain(error)) from None
         await sessions.create(session, config)
+    await sessions.driver.run(session, lambda draft: draft.label(labels))
     seq = origin + (np.arange(len(batch), dtype=np.int64) if batch.seq is None else batch.seq)
     try:
         return await sessions.ingest(session, replace(batch, seq=seq), traced=traced, from_file=True, notes=notes)

@@ -10,6 +10,7 @@ from pydantic_core import from_json
 from lagwatch import Identifier, NewerStateError, StateError
 
 from .. import metrics
+from ..files.labels import Labels
 from ..problems import Kind, Problem, damaged, missing, newer
 from ..store.entries import Position, decode_rows
 from ..store.merging import Tail, tail_of
@@ -40,6 +41,8 @@ class Progress(NamedTuple):
     changed_at: str | None = None
     from_file: bool = False
     """Whether the latest samples came as a whole file."""
+    labels: Labels | None = None
+    """Of the file that the session began with."""
 
     @property
     def position(self) -> Position:

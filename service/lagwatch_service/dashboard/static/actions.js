@@ -4,14 +4,14 @@ import { request, requestJson, setToken } from "./api.js";
 import { ask, field, textInput } from "./dialog.js";
 import { el } from "./dom.js";
 import { settingsText } from "./format.js";
-import { nameField, settingsFields } from "./forms.js";
+import { NEW_SESSION, nameField, settingsFields } from "./forms.js";
 
 async function reset(id, config, replay) {
   await request("POST", `/${id}/reset`, { json: { config, replay } });
 }
 
 export function createSession(done) {
-  const [name, settings] = [nameField(), settingsFields({ decimate: "auto" })];
+  const [name, settings] = [nameField(), settingsFields(NEW_SESSION)];
   ask({
     title: "New session",
     body: [name.node, settings.node],

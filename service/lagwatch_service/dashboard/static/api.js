@@ -40,10 +40,11 @@ export function setToken(value) {
   withStorage((storage) => storage.setItem(TOKEN_KEY, value));
 }
 
-/** The address of a path under /v1/sessions. Empty query values are left out. */
+/** The address of a path under /v1/sessions. Empty query values are left out, and a list repeats its key. */
 export function address(path, query = {}) {
   const url = new URL(`v1/sessions${path}`, document.baseURI);
-  for (const [key, value] of Object.entries(query)) if (value) url.searchParams.set(key, value);
+  for (const [key, values] of Object.entries(query))
+    for (const value of [values].flat().filter(Boolean)) url.searchParams.append(key, value);
   return url;
 }
 

@@ -1,4 +1,5 @@
-// The dashboard's entry point. The address's fragment names the session in view; `draw` shows what is known of it.
+// The dashboard's entry point. The address's fragment names the session in view and its stretch, or the
+// overview and its filter; `draw` shows what is known of it.
 
 import { applySuggestion, createSession, deleteSession, enterToken, resetSession } from "./actions.js";
 import { SESSION_ID, address, hasToken } from "./api.js";
@@ -8,13 +9,17 @@ import { watchDrops, watchPicks } from "./drop.js";
 import { Feed } from "./feed.js";
 import { plural } from "./format.js";
 import { SessionList } from "./list.js";
+import { Overview } from "./overview.js";
 import { oneRecording } from "./recording.js";
 import { Results } from "./results.js";
 import { bindSignals } from "./signals.js";
 import { sendFile } from "./upload.js";
+import { hasGrade, showsResponse, theAnswer } from "./wording.js";
 
 const DRAW_INTERVAL_MS = 150;
-const START = "/start";
+const [START, OVERVIEW] = ["/start", "/overview"];
+const STRETCH_KEYS = ["first", "last", "u_before"];
+const FILTER_KEYS = ["attention", "state", "warning", "contains"];
 const narrow = matchMedia("(max-width: 820px)");
 
 let feed = null;
@@ -24,8 +29,9 @@ const list = new SessionList(drawSoon);
 const results = new Results(
   byId("results"),
   (suggestion) => applySuggestion(feed.data.status, suggestion, afterChange),
-  (stretch) => feed.choose(stretch),
+  (stretch) => show(feed.id, { query: stretch }),
 );
+const overview = new Overview((filter) => show(OVERVIEW, { query: filter, replace: true }));
 
 /** Statuses may come hundreds of times a second. */
 function drawSoon() {
@@ -35,17 +41,18 @@ function drawSoon() {
 function draw() {
   clearTimeout(drawTimer);
   drawTimer = null;
-  if (!location.hash && list.sessions?.length) return show(list.sessions[0].id, { replace: true });
   const status = feed?.data.status;
   const view = chooseView();
-  for (const name of ["start", "locked", "absent", "session"]) byId(name).hidden = name !== view;
+  for (const name of ["overview", "start", "locked", "absent", "session"]) byId(name).hidden = name !== view;
   document.querySelector("nav").hidden = view === "locked";
   drawConnection(view);
-  list.draw(feed?.id, status);
+  byId("sessions").hidden = view === "overview";
+  overview.follow(view === "overview" ? inAddress(FILTER_KEYS) : null);
+  list.draw(feed?.id, status, status && theAnswer(feed.data).state);
   if (view === "start")
     setText(
       byId("start-commands"),
-      `${curl("/plant", "-X PUT", '{"sample_period": 0.02}')}\n\n${postSamples("plant")}`,
+      `${curl("/plant", "-X PUT", '{"sample_period": 1, "method": "auto"}')}\n\n${postSamples("plant")}`,
     );
   if (view === "absent") setText(byId("absent-id"), feed.id);
   if (view === "session") drawSession(status);
@@ -53,7 +60,8 @@ function draw() {
 
 function chooseView() {
   if (list.problem?.status === 401) return "locked";
-  if (!feed) return list.sessions || location.hash ? "start" : null;
+  if (!feed && placeName() === START) return "start";
+  if (!feed) return list.sessions && (list.sessions.length ? "overview" : "start");
   if (feed.link === "absent") return "absent";
   return feed.data.status || (feed.problem && !feed.problem.outage) ? "session" : null;
 }
@@ -76,12 +84,19 @@ function drawSession(status) {
   setText(byId("session-id"), feed.id);
   byId("results").hidden = byId("add-file").disabled = byId("reset").disabled = byId("signals").disabled = !status;
   byId("first-samples").hidden = status?.samples !== 0;
-  byId("download-model").disabled = byId("download-taps").disabled = !status?.estimate;
+  byId("download-taps").disabled = !status || !showsResponse(status);
+  byId("download-model").disabled =
+    !answeringProcess() && (!status || theAnswer(feed.data).leader !== "taps" || !status.estimate);
   if (status?.samples === 0) setText(byId("session-commands"), postSamples(feed.id));
   if (status) results.show(feed.data);
   // A keyboard or a screen reader carries on from the session, not from the list.
   if (justNavigated) byId("session-id").focus();
   justNavigated = false;
+}
+
+function answeringProcess() {
+  const { leader, process } = feed.data.status ? theAnswer(feed.data) : {};
+  return leader === "process" && hasGrade(process) ? process : null;
 }
 
 function curl(path, flags, body) {
@@ -92,22 +107,34 @@ function curl(path, flags, body) {
 
 const postSamples = (id) => curl(`/${id}/samples`, "", '{"u": [1, -1, 1], "y": [0.0, 0.4, -0.2]}');
 
+const placeName = () => location.hash.slice(1).split("?")[0];
+
+/** Those of some keys that the address gives a value. */
+function inAddress(keys) {
+  const query = new URLSearchParams(location.hash.split("?")[1]);
+  return Object.fromEntries(keys.filter((key) => query.get(key)).map((key) => [key, query.get(key)]));
+}
+
 /** Follows the session that the address names. */
 function route({ afresh = false } = {}) {
-  const name = location.hash.slice(1);
+  const name = placeName();
   const id = SESSION_ID.test(name) ? name : undefined;
   if (id !== feed?.id) byId("message").replaceChildren();
   if (id !== feed?.id || afresh) {
     feed?.stop();
     feed = id ? new Feed(id, drawSoon) : null;
   }
+  const stretch = Object.entries(inAddress(STRETCH_KEYS)).filter(([, value]) => Number.isFinite(Number(value)));
+  feed?.choose(stretch.length ? Object.fromEntries(stretch) : null);
   document.title = id ? `${id} · Lagwatch` : "Lagwatch";
   byId("sessions").open = !narrow.matches;
   draw();
 }
 
-function show(name, { replace = false } = {}) {
-  history[replace || location.hash === `#${name}` ? "replaceState" : "pushState"](null, "", `#${name}`);
+function show(name, { query = null, replace = false } = {}) {
+  const given = String(new URLSearchParams(Object.entries(query ?? {}).filter(([, value]) => value !== "")));
+  const hash = `#${name}${given && "?"}${given}`;
+  history[replace || location.hash === hash ? "replaceState" : "pushState"](null, "", hash);
   route({ afresh: feed?.link === "absent" });
 }
 
@@ -129,6 +156,7 @@ function afterChange(name) {
   byId("message").replaceChildren();
   if (name) show(name);
   list.refresh();
+  overview.refresh();
 }
 
 /** A file goes where the user asked. One that is only dropped goes to the session in view, if that is still empty. */
@@ -160,7 +188,7 @@ function askForToken() {
 
 function wireButtons() {
   const pick = watchPicks(takeFiles);
-  const download = (save) => () => save(feed.id).catch((problem) => say("bad", problem.message));
+  const download = (save) => () => save(feed.id, answeringProcess()).catch((problem) => say("bad", problem.message));
   const actions = {
     "open-file": () => pick("new"),
     "add-file": () => pick("current"),

@@ -105,7 +105,7 @@ export class Charts {
       plot.removeAllListeners("plotly_selected");
       plot.on("plotly_selected", (selection) => {
         const ends = selection?.range?.x;
-        if (ends) this.#onSelect(toSample(Math.min(...ends)), toSample(Math.max(...ends)));
+        if (ends) this.#onSelect(...ends.map(toSample).sort((a, b) => a - b));
       });
     }
   }

@@ -9,8 +9,10 @@ function save(name, blob) {
   setTimeout(() => URL.revokeObjectURL(href), 60_000);
 }
 
-export async function downloadModel(id) {
-  save(`${id}-model.json`, await request("GET", `/${id}/model`));
+/** Saves the `process` model if that is the one that answers, and otherwise the taps' model. */
+export async function downloadModel(id, process) {
+  if (process) save(`${id}-process.json`, new Blob([JSON.stringify(process)], { type: "application/json" }));
+  else save(`${id}-model.json`, await request("GET", `/${id}/model`));
 }
 
 export async function downloadSamples(id) {

@@ -18,7 +18,7 @@ const nothingKnown = () => ({
   status: null,
   model: null,
   history: null,
-  plot: null,
+  view: null,
   stretch: null,
   spectrum: null,
   signal: null,
@@ -49,10 +49,11 @@ export class Feed {
     this.#follow();
   }
 
-  /** Fits the process model to the samples `first` to `last` from now on, or to all of them for null. */
+  /** Fits the process model to the samples `first` to `last`, with any `u_before`, or to all of them for null. */
   choose(stretch) {
+    if (JSON.stringify(stretch) === JSON.stringify(this.data.stretch)) return;
     this.data.stretch = stretch;
-    this.#fetchPlot();
+    if (this.data.status?.samples) this.#fetchPlot();
   }
 
   stop() {
@@ -132,9 +133,9 @@ export class Feed {
     if (status.run !== before?.run || status.samples < before.samples || !status.estimate) this.#dropModel();
     this.data.status = status;
     this.#modelIsStale ||= status.rows !== before?.rows || status.state !== before.state;
-    if (status.samples < before?.samples)
-      Object.assign(this.data, { plot: null, stretch: null, spectrum: null, signal: null });
-    this.#plotIsStale ||= status.run !== before?.run || (status.samples !== before.samples && !this.data.stretch);
+    if (status.samples < before?.samples) Object.assign(this.data, { view: null, spectrum: null, signal: null });
+    this.#plotIsStale ||=
+      status.run !== before?.run || (status.samples !== before.samples && !(before.samples >= this.data.stretch?.last));
     this.#plotIsStale ||= JSON.stringify(status.oscillations) !== JSON.stringify(before?.oscillations);
     this.#changed();
     this.#wake();
@@ -160,12 +161,12 @@ export class Feed {
         data.spectrum = await requestJson("GET", `/${this.id}/spectrum`);
         data.signal = await requestJson("GET", `/${this.id}/spectrum/signal`);
       }
-      const plot = isAlone(data.status)
-        ? null
-        : await requestJson("GET", `/${this.id}/process/plot`, { query: stretch ?? {} });
-      if (stretch === data.stretch) data.plot = plot;
-    } catch {
-      this.#plotIsStale = true; // whatever is wrong, the socket or the model's request says it
+      const view = isAlone(data.status) ? null : await requestJson("GET", `/${this.id}/view`, { query: stretch ?? {} });
+      if (stretch === data.stretch) data.view = view;
+    } catch (error) {
+      // A stretch in the address may be wrong. Whatever else is, the socket or the model's request says it.
+      if (error.status === 422) data.view = { process: null, refusal: error.message };
+      else this.#plotIsStale = true;
     }
     this.#changed();
   }
@@ -206,7 +207,7 @@ export class Feed {
 
   #forget() {
     this.#dropModel();
-    this.data = nothingKnown();
+    this.data = { ...nothingKnown(), stretch: this.data.stretch };
     this.#cursor = null;
   }
 

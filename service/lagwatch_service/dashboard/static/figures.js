@@ -1,5 +1,5 @@
-// What each chart shows, as plotly traces and layout. Plotly reads markup in labels, so they hold only numbers
-// and our own words.
+// What each chart shows, as plotly traces and layout. Plotly reads markup in labels, so a user's text must
+// be escaped first.
 
 import { count, decibels, delayText, duration, frequencyUnit, significant } from "./format.js";
 import { targetDb, timeUnit, windowText } from "./format.js";

@@ -45,6 +45,26 @@ export function duration(seconds) {
   return `${significant(seconds / unit.length, 4)} ${unit.name}`;
 }
 
+/** A time in a process model's `unit`, which is "s" or "samples". */
+export function processTime(value, unit) {
+  const { name, length } = unit === "s" ? timeUnit(value) : { name: unit, length: 1 };
+  return `${significant(value / length)}\u00a0${name}`;
+}
+
+/** A share, which rounding never turns into all. */
+export const percent = (share) => `${trueMinus(String(Math.floor(1000 * share) / 10))}%`;
+
+export function age(milliseconds) {
+  const seconds = Math.max(milliseconds / 1000, 0);
+  const units = [
+    [86_400, "days"],
+    [3600, "h"],
+    [60, "min"],
+  ];
+  const [length, name] = units.find(([each]) => seconds >= 2 * each) ?? [1, "s"];
+  return `${Math.floor(seconds / length)} ${name} ago`;
+}
+
 export const frequencyUnit = (model) => (model.lag_seconds === null ? "cycles per sample" : "Hz");
 
 export const targetDb = (config) => -10 * Math.log10(config.epsilon);

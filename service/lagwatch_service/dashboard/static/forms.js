@@ -5,7 +5,10 @@ import { field, select, textInput } from "./dialog.js";
 import { el } from "./dom.js";
 import schema from "./schema.js";
 
-const MAIN_SETTINGS = ["sample_period", "decimate", "max_length", "epsilon"];
+const MAIN_SETTINGS = ["sample_period", "method", "decimate", "max_length", "epsilon"];
+
+/** The settings that suit a plant of which nothing is known. */
+export const NEW_SESSION = { method: "auto", decimate: "auto" };
 
 export function nameField(value = "") {
   const input = textInput({ value, required: true, maxLength: 128 });

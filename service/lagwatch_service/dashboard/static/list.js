@@ -46,8 +46,8 @@ export class SessionList {
     this.refresh();
   }
 
-  /** Marks the session `id`, and shows its `live` status, which is newer than the list's. */
-  draw(id, live) {
+  /** Marks the session `id`, and shows its `live` status and `state`, which are newer than the list's. */
+  draw(id, live, state) {
     const sessions = (this.sessions ?? []).map((status) => (status.id === live?.id ? live : status));
     const list = byId("session-list");
     const ids = sessions.map((status) => status.id);
@@ -55,7 +55,7 @@ export class SessionList {
       ids.map((name) => el("li", {}, el("a", { href: `#${name}` }, el("strong", {}, name), el("span")))),
     );
     list.querySelectorAll("a").forEach((link, index) => {
-      const { label, tone } = describeState(sessions[index]);
+      const { label, tone } = (ids[index] === id && state) || describeState(sessions[index]);
       link.ariaCurrent = ids[index] === id ? "page" : null;
       link.lastChild.className = `dot ${tone}`;
       setText(link.lastChild, `${label} · ${plural(sessions[index].samples, "sample")}`);

@@ -1,118 +1,142 @@
-// The process model: the answer in a sentence, the record with the model laid over it, and the tuning.
+// The process model: what qualifies it, the record with the model laid over it, the loads, and the tuning.
 
 import { Charts } from "./charts.js";
 import { el, rebuild, setText } from "./dom.js";
-import { count, delayText, significant, withError } from "./format.js";
-import { loopFigure, recordFigure } from "./process-figures.js";
+import { count, percent, plural, processTime, significant, withError } from "./format.js";
+import { recordFigure, sharesFigure } from "./process-figures.js";
+import { TuningView } from "./tuning.js";
+import { hasGrade } from "./wording.js";
 
 const RECORD = [{ name: "record", title: "The record, and the model's response", figure: recordFigure }];
-const LOOP = [
-  { name: "setpoint", title: "After a setpoint step of 1", figure: loopFigure("setpoint") },
-  { name: "load", title: "After a load step of 1, at the input", figure: loopFigure("load") },
+const SHARES = [
+  {
+    name: "shares",
+    title: "How far each load has moved y",
+    shown: ({ plot, process }) => hasGrade(process) && Object.keys(plot.overlay.loads ?? {}).length > 0,
+    figure: sharesFigure,
+  },
 ];
-const ROBUST = 1.6;
-const FRAGILE = 2;
 
 export class ProcessView {
-  answer = el("section", { className: "answer", "aria-live": "polite" });
-  node = el("div", { className: "stack process" });
-  #data = {};
-  #choose;
+  #drawn = {};
+  #stretch = null;
   #record;
-  #loop = new Charts(LOOP);
-  #stretch = el("p", { className: "muted" });
-  #whole = el("button", { type: "button", onclick: () => this.#choose(null) }, "Fit all samples");
-  #slider = el("input", {
-    type: "range",
-    min: 0,
-    "aria-label": "From calm to brisk",
-    oninput: () => this.#showTuning(),
-  });
-  #settings = el("dl", { className: "gains" });
-  #tuning = el(
-    "section",
-    { className: "card tuning stack" },
-    el("h2", {}, "Tuning"),
-    el("label", { className: "pace" }, "Calm", this.#slider, "Brisk"),
-    this.#settings,
-    this.#loop.node,
-  );
+  #shares = new Charts(SHARES);
+  #tuning = new TuningView();
+  #facts = el("div", { className: "facts" });
+  #loads = el("section", { className: "card loads" });
+  #fitted = el("p", { className: "muted" });
+  #before = el("input", { type: "number", step: "any" });
+  #whole = el("button", { type: "button" }, "Fit all samples");
+  #plots = el("div", { className: "stack" });
+  node = el("div", { className: "stack process" }, this.#facts, this.#plots, this.#loads, this.#tuning.node);
 
-  /** `choose(stretch)` fits samples `first` to `last`, or all for null. Without it, the plot can't be refitted. */
+  /** `choose(stretch)` fits samples `first` to `last` with a `u_before`, or all for null. A report has none. */
   constructor(choose = null) {
-    this.#choose = choose;
-    this.#record = new Charts(
-      RECORD,
-      choose && ((from, to) => choose({ first: Math.max(1, Math.ceil(from)), last: Math.max(1, Math.floor(to)) })),
+    const within = (from, to) => ({ first: Math.max(1, Math.ceil(from)), last: Math.max(1, Math.floor(to)) });
+    this.#record = new Charts(RECORD, choose && ((from, to) => choose(within(from, to))));
+    this.#whole.onclick = () => choose(null);
+    this.#before.onchange = () => choose({ ...this.#stretch, u_before: this.#before.value });
+    const before = el(
+      "label",
+      { title: "u_before, for a record that begins just as u steps" },
+      "u rested before at",
+      this.#before,
     );
-    this.node.append(
-      this.#record.node,
-      el("div", { className: "stretch" }, this.#stretch, choose && this.#whole),
-      this.#tuning,
-    );
+    const controls = choose && el("div", { className: "stretch controls" }, this.#fitted, before, this.#whole);
+    this.#plots.append(...[this.#record.node, controls, this.#shares.node].filter(Boolean));
   }
 
-  show({ status, model, plot, stretch, events }) {
-    const isNew = plot !== this.#data.plot;
-    this.#data = { status, plot, events };
-    this.answer.hidden = this.node.hidden = !plot?.overlay.sample.length;
-    if (this.node.hidden) return;
-    const sentence = answerText(plot.process, status, model);
-    rebuild(this.answer, [sentence, plot.process.warnings, plot.process.fit], () =>
-      answerParts(sentence, plot.process),
-    );
-    const hint = this.#choose ? "Drag over a stretch to fit it alone." : "";
-    setText(this.#stretch, stretch ? `Fitted to samples ${count(stretch.first)} to ${count(stretch.last)}.` : hint);
+  /** `view` may be a moment older than `process`. Its tunings are shown only if they are for the same figures. */
+  show({ status, process, view, stretch, events, sentence }) {
+    const lines = process ? factLines(process, sentence) : [];
+    rebuild(this.#facts, lines, () => lines.map(([text, tone]) => el("p", { className: tone }, text)));
+    this.#facts.hidden = !lines.length;
+    this.#loads.hidden = !hasGrade(process) || !process.loads?.length;
+    if (!this.#loads.hidden) rebuild(this.#loads, process.loads, () => loadParts(process));
+    const isCurrent = hasGrade(process) && view?.process?.gain === process.gain;
+    this.#tuning.show({ status, process, tunings: isCurrent ? view.tunings : {} });
+
+    const isDrawn = Boolean(view?.plot?.overlay.sample.length);
+    this.#record.node.hidden = this.#shares.node.hidden = !isDrawn;
+    this.#plots.hidden = !isDrawn && !stretch;
+    if (stretch?.u_before !== this.#stretch?.u_before) this.#before.value = stretch?.u_before ?? "";
+    this.#stretch = stretch;
+    const ends =
+      stretch?.last && `Fitted to samples ${count(Number(stretch.first ?? 1))} to ${count(Number(stretch.last))}.`;
+    setText(this.#fitted, ends || "Drag over a stretch to fit it alone.");
     this.#whole.hidden = !stretch;
-    this.#tuning.hidden = !plot.responses.length;
-    if (!isNew) return;
-    this.#record.draw({ ...this.#data, selects: Boolean(this.#choose) });
-    if (!this.#tuning.hidden) this.#resetSlider(plot);
-  }
-
-  /** The slider keeps its distance from the advised tuning as new samples refit the model. */
-  #resetSlider({ responses, process }) {
-    const advised = responses.findIndex(({ tuning }) => tuning.closed_loop_time === process.tuning.closed_loop_time);
-    const moved = this.#slider.dataset.advised ? this.#slider.value - this.#slider.dataset.advised : 0;
-    Object.assign(this.#slider, { max: responses.length - 1, value: advised + moved });
-    this.#slider.dataset.advised = advised;
-    this.#showTuning();
-  }
-
-  #showTuning() {
-    const { plot } = this.#data;
-    const response = plot.responses[this.#slider.value];
-    const isAdvised = this.#slider.value === this.#slider.dataset.advised;
-    this.#slider.setAttribute("aria-valuetext", `Kp ${significant(response.tuning.kp)}`);
-    rebuild(this.#settings, [response.tuning, isAdvised], () =>
-      settingCells(response.tuning, plot.process.unit, isAdvised),
-    );
-    this.#loop.draw({ ...this.#data, response });
+    this.#before.parentNode.hidden = Boolean(process?.trusted) && !stretch?.u_before;
+    if (!isDrawn || (view === this.#drawn.view && process?.gain === this.#drawn.gain)) return;
+    this.#drawn = { view, gain: process?.gain };
+    const data = { ...view, status, process, events, selects: Boolean(this.#whole.parentNode) };
+    this.#record.draw(data);
+    this.#shares.draw(data);
   }
 }
 
-function answerText(process, status, model) {
-  if (process.trusted || !model || status.state !== "converged") return process.summary;
-  return `The gain is ${significant(model.gain)} and the delay is ${delayText(model.delay)}, by the taps. ${process.summary}`;
+/** What stands below the sentence, each line with its class. What the sentence says already is not said again. */
+function factLines(process, sentence) {
+  const { gain, gain_std, dead_time, dead_time_std, unit, fit, validation, drift, actuator, episodes = [] } = process;
+  const lines = sentence.includes(process.summary) ? [] : [[process.summary, ""]];
+  for (const { blocking, detail } of process.warnings) {
+    const [reason] = detail.split(". ");
+    const isTold = !hasGrade(process) && process.summary.includes(reason.slice(1).replace(/\.$/, ""));
+    const text = isTold ? detail.slice(reason.length + 2) : detail;
+    if (text) lines.push([text, blocking && hasGrade(process) ? "notice warn" : "muted"]);
+  }
+  if (!hasGrade(process)) return lines;
+  const used = episodes.filter((episode) => episode.used).length;
+  const figures = [
+    `Gain ${withError(gain, gain_std)}, dead time ${withError(dead_time, dead_time_std)} ${unit}.`,
+    `The model explains ${percent(fit)} of how y varies` +
+      (validation === null ? "." : `, and ${percent(Math.max(validation, 0))} on data that it was not fitted to.`),
+    episodes.length > 1 && `It rests on ${used} of ${plural(episodes.length, "episode")}.`,
+    drift && `y also drifts by ${significant(drift, 2)}, with no cause in the log.`,
+    ...actuatorTexts(actuator ?? {}),
+  ];
+  return [[figures.filter(Boolean).join(" "), "muted"], ...lines];
 }
 
-function answerParts(sentence, process) {
-  const { gain, gain_std, dead_time, dead_time_std, unit, fit, trusted, warnings } = process;
-  const errors = `Gain ${withError(gain, gain_std)}, dead time ${withError(dead_time, dead_time_std)} ${unit}.`;
-  const lines = warnings.map(({ blocking, detail }) => (blocking ? detail.slice(detail.indexOf(". ") + 2) : detail));
-  if (trusted)
-    lines.unshift(`${errors} The model explains ${(Math.floor(1000 * fit) / 10).toFixed(1)}% of how y varies.`);
-  return [el("p", { className: "sentence" }, sentence), ...lines.map((line) => el("p", { className: "muted" }, line))];
-}
-
-function settingCells(tuning, unit, isAdvised) {
-  const { kp, ti, td, ki, kd, proportional_band: band, max_sensitivity: sensitivity } = tuning;
-  const times = `Ti ${significant(ti)} ${unit}` + (td ? ` · Td ${significant(td)} ${unit}` : "");
-  const robustness = sensitivity < ROBUST ? "robust" : sensitivity < FRAGILE ? "fairly robust" : "fragile";
+function actuatorTexts(actuator) {
+  const told = (key, text) => (actuator[key] ?? null) !== null && text(significant(actuator[key]));
+  const { gain_below: below, gain_above: above } = actuator;
   return [
-    [isAdvised ? "Gain and times (advised)" : "Gain and times", `Kp ${significant(kp)} · ${times}`],
-    ["As a proportional band", `${significant(band)}% · ${kp > 0 ? "reverse" : "direct"} acting`],
-    ["As parallel gains", `Kp ${significant(kp)} · Ki ${significant(ki)}` + (kd ? ` · Kd ${significant(kd)}` : "")],
-    ["Maximum sensitivity", `${sensitivity.toFixed(2)} · ${robustness}`],
-  ].map(([name, value]) => el("div", {}, el("dt", {}, name), el("dd", {}, value)));
+    told("low", (value) => `u has no effect below ${value}.`),
+    told("high", (value) => `u has no effect above ${value}.`),
+    told("slack", (value) => `The actuator has slack: on a reversal, u moves by ${value} before y answers.`),
+    told("friction", (value) => `Friction takes up ${value} of u.`),
+    told(
+      "knee",
+      (value) => `The gain is ${significant(below)} below u = ${value}, and ${significant(above)} above it.`,
+    ),
+  ];
+}
+
+function loadParts({ loads, unit }) {
+  const time = (value) => processTime(value, unit);
+  const line = (tag, ...cells) =>
+    el(
+      "tr",
+      {},
+      cells.map((text) => el(tag, {}, text)),
+    );
+  const rows = loads.map(
+    ({ name, used, grade, gain, gain_std, dead_time, time_constants, feedforward: ahead, reason }) => {
+      if (!used) return line("td", name, "Not used", reason ?? "");
+      const lags = time_constants.length ? `, lags ${time_constants.map(time).join(" and ")}` : "";
+      const doubt = { trusted: "", approximate: "Approximately: ", none: "Not to be relied on: " }[grade];
+      const action =
+        ahead &&
+        `Gain ${significant(ahead.gain)}, lead ${time(ahead.lead)}, lag ${time(ahead.lag)}, delay ${time(ahead.delay)}`;
+      return line(
+        "td",
+        name,
+        `${doubt}Gain ${withError(gain, gain_std)}, dead time ${time(dead_time)}${lags}`,
+        action ?? reason ?? "",
+      );
+    },
+  );
+  const head = el("thead", {}, line("th", "Load", "How it moves y", "Feedforward"));
+  return [el("h2", {}, "Loads"), el("table", {}, head, el("tbody", {}, rows))];
 }

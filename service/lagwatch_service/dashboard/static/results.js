@@ -1,13 +1,14 @@
-// Everything known about one plant, as the dashboard and the report both show it.
+// Everything known about one plant, as the dashboard and the report both show it. The model that answers leads, and
+// the other is folded away.
 
 import { Charts } from "./charts.js";
 import { el, rebuild, setText } from "./dom.js";
 import { frequencyFigure, impulseFigure, snrFigure, stepFigure, windowFigure } from "./figures.js";
-import { capitalised, count, frequencyUnit, settingsText, withError } from "./format.js";
+import { capitalised, count, frequencyUnit, plural, settingsText, significant, withError } from "./format.js";
 import { OscillationView } from "./oscillations.js";
 import { ProcessView } from "./process.js";
-import { describeEstimate, describeEvent, describeState, headlines } from "./wording.js";
-import { isAlone, sentenceCase, showsResponse } from "./wording.js";
+import { describeEstimate, describeEvent, hasGrade, headlines, isGeneral } from "./wording.js";
+import { isAlone, sentenceCase, showsResponse, suggestsMethod, theAnswer } from "./wording.js";
 
 const hasModel = ({ model }) => Boolean(model);
 const hasHistory = ({ history }) => Boolean(history?.snr_db.some((value) => value !== null));
@@ -19,6 +20,20 @@ const TAP_CHARTS = [
   { name: "window", title: "Window over time", shown: hasHistory, figure: windowFigure },
 ];
 
+const NO_OWN_PROCESS = {
+  code: "taps_only",
+  blocking: false,
+  detail: "This session looks only for the taps, so it announces no process model, and keeps none beyond its samples.",
+  suggestion: { method: "auto" },
+};
+const FOLDS = {
+  process: [
+    "The response, tap by tap",
+    "The taps need a far livelier input than the process model. What they say doesn't affect the answer above.",
+  ],
+  taps: ["The process model and its tuning", "It is simpler than the taps, which give the answer above."],
+};
+
 const card = (name, title, ...body) => el("section", { className: `card ${name}` }, el("h2", {}, title), ...body);
 const aside = (text) => el("p", { className: "muted" }, text);
 
@@ -27,6 +42,9 @@ export class Results {
   #badge = el("span", { role: "status" });
   #meaning = el("p");
   #progress = el("progress", { "aria-label": "Warm-up" });
+  #sentence = el("p", { className: "sentence" });
+  #move = el("p", { className: "notice busy move" });
+  #general = el("div", { className: "stack" });
   #warnings = el("div", { className: "stack" });
   #previous = el("p", { className: "notice previous" });
   #headlines = el("dl", { className: "headlines" });
@@ -34,10 +52,17 @@ export class Results {
   #drawn = {};
   #process;
   #oscillations = new OscillationView();
-  #tapsRemark = aside(
-    "The taps need far more data than the process model. Their warnings don't affect the answer above.",
+  #taps = el("div", { className: "stack" });
+  #lead = el("div", { className: "stack" });
+  #foldTitle = el("summary");
+  #foldRemark = aside("");
+  #folded = el("div", { className: "stack", hidden: true });
+  #fold = el(
+    "details",
+    { className: "card other", ontoggle: () => (this.#folded.hidden = !this.#fold.open) },
+    this.#foldTitle,
+    this.#folded,
   );
-  #tapsHeading = el("div", {}, el("h2", { className: "part" }, "The response, tap by tap"), this.#tapsRemark);
   #modes = el("div");
   #modesCard = card("modes", "Modes", this.#modes);
   #events = el("div", { className: "scroll", tabIndex: 0, role: "group", "aria-label": "Events" });
@@ -51,31 +76,52 @@ export class Results {
     this.#apply = apply;
     this.#process = new ProcessView(choose);
     root.classList.add("stack");
-    root.append(
-      this.#oscillations.node,
-      this.#process.answer,
-      this.#process.node,
-      this.#tapsHeading,
-      el("div", { className: "state" }, this.#badge, this.#meaning),
+    this.#taps.append(
       this.#progress,
       this.#warnings,
       this.#previous,
       this.#headlines,
       this.#charts.node,
-      el("div", { className: "tables" }, this.#modesCard, card("events", "Events", this.#events)),
+      this.#modesCard,
+    );
+    root.append(
+      el("div", { className: "state" }, this.#badge, this.#meaning),
+      this.#oscillations.node,
+      el("section", { className: "answer", "aria-live": "polite" }, this.#sentence),
+      this.#move,
+      this.#general,
+      this.#lead,
+      this.#fold,
+      card("events", "Events", this.#events),
       el("details", { className: "card", open: !apply }, el("summary", {}, "Settings"), this.#settings),
     );
   }
 
-  show({ status, model: fitted, history, events, plot, stretch, spectrum, signal }) {
+  show(data) {
+    const { status, model: fitted, history, events, view, stretch, spectrum, signal } = data;
     const model = showsResponse(status) ? fitted : null;
+    const { leader, process, sentence, state } = theAnswer(data, !this.#apply);
+    this.#arrange(status, leader, process);
     this.#oscillations.show({ status, spectrum, signal, events });
-    this.#process.show({ status, model, plot: isAlone(status) ? null : plot, stretch, events });
+    this.#process.show({ status, process, view, stretch, events, sentence });
     this.#headlines.hidden = isAlone(status);
-    this.#tapsHeading.hidden = this.#process.node.hidden;
-    this.#tapsRemark.hidden = !plot?.process.trusted || status.state === "converged";
-    this.#showState(status);
-    this.#showWarnings(status.warnings);
+    this.#badge.className = `badge ${state.tone}`;
+    setText(this.#badge, state.label);
+    setText(
+      this.#meaning,
+      state.meaning ?? `${plural(status.samples, "sample")}${status.run > 1 ? `, run ${status.run}` : ""}`,
+    );
+    setText(this.#sentence, sentence);
+    this.#sentence.parentNode.hidden = !sentence;
+    this.#showMove(status);
+    this.#showTaps(status, leader);
+    const hasFallback =
+      leader === "process" && status.warnings.some(suggestsMethod) && this.#apply && !status.from_file;
+    this.#showWarnings(this.#general, [...status.warnings.filter(isGeneral), ...(hasFallback ? [NO_OWN_PROCESS] : [])]);
+    this.#showWarnings(
+      this.#warnings,
+      status.warnings.filter((warning) => !isGeneral(warning)),
+    );
     this.#showHeadlines(status, model);
     // A status alone changes too often to redraw for.
     if (model !== this.#drawn.model || history !== this.#drawn.history) this.#charts.draw({ status, model, history });
@@ -86,13 +132,35 @@ export class Results {
     rebuild(this.#settings, status.config, () => Object.entries(status.config).map(settingRow));
   }
 
-  #showState(status) {
-    const { label, tone, meaning } = describeState(status, !this.#apply);
-    this.#badge.className = `badge ${tone}`;
-    setText(this.#badge, label);
-    setText(this.#meaning, meaning);
-    this.#showProgress(status);
+  #arrange(status, leader, process) {
+    const [first, second] = leader === "process" ? [this.#process.node, this.#taps] : [this.#taps, this.#process.node];
+    if (first.parentNode !== this.#lead) {
+      this.#lead.replaceChildren(first);
+      this.#folded.replaceChildren(this.#foldRemark, second);
+      this.#fold.open = false;
+    }
+    const isUseless =
+      leader === "process" ? status.config.method === "process" || !status.samples : !process || isAlone(status);
+    this.#fold.hidden = isUseless;
+    setText(this.#foldTitle, FOLDS[leader][0]);
+    setText(
+      this.#foldRemark,
+      leader === "process" || (hasGrade(process) && status.state === "converged") ? FOLDS[leader][1] : "",
+    );
+  }
 
+  #showMove({ next_move: move }) {
+    this.#move.hidden = !move || !this.#apply;
+    if (move)
+      setText(
+        this.#move,
+        `${move.done ? "The guided test is over: put u back to" : "Guided test: set u to"} ${significant(move.u, 6)}.`,
+      );
+  }
+
+  #showTaps(status, leader) {
+    this.#showProgress(status);
+    this.#progress.hidden ||= leader !== "taps";
     const last = status.last_converged;
     this.#previous.hidden = !last || status.state === "converged";
     if (last) {
@@ -111,17 +179,18 @@ export class Results {
     bar.value = bar.max - needed;
   }
 
-  #showWarnings(warnings) {
+  #showWarnings(place, warnings) {
     const sorted = warnings.toSorted((a, b) => b.blocking - a.blocking);
     const outline = sorted.map(({ code, blocking, suggestion }) => [code, blocking, suggestion]);
-    rebuild(this.#warnings, outline, () => sorted.map((warning) => this.#warning(warning)));
+    rebuild(place, outline, () => sorted.map((warning) => this.#warning(warning)));
     // A detail may hold figures that move, and the button beside it must stay under the pointer meanwhile.
-    this.#warnings.querySelectorAll("p").forEach((node, index) => setText(node, sorted[index].detail));
+    place.querySelectorAll("p").forEach((node, index) => setText(node, sorted[index].detail));
   }
 
   #warning({ code, blocking, suggestion }) {
     const heading = el("strong", {}, sentenceCase(code));
     const effect = el("span", { className: "muted" }, blocking ? " · holds convergence back" : " · advisory");
+    const tone = blocking || (isGeneral({ code }) && !["gaps_unseen", "band_cut"].includes(code)) ? "warn" : "";
     const offer =
       suggestion &&
       (this.#apply
@@ -135,12 +204,7 @@ export class Results {
             `Replay with ${settingsText(suggestion)}`,
           )
         : el("code", {}, `Try ${settingsText(suggestion)}`));
-    return el(
-      "div",
-      { className: `notice warning ${blocking ? "warn" : ""}` },
-      el("div", {}, heading, effect, el("p")),
-      offer,
-    );
+    return el("div", { className: `notice warning ${tone}` }, el("div", {}, heading, effect, el("p")), offer);
   }
 
   #showHeadlines(status, model) {

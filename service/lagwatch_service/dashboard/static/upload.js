@@ -5,13 +5,23 @@ import { ask, field, select, textInput } from "./dialog.js";
 import { el } from "./dom.js";
 import { plural } from "./format.js";
 import { nameField, settingsFields } from "./forms.js";
+import { showPreviews } from "./previews.js";
 
 const AUTOMATIC = ["", "Automatic"];
 const IGNORE = ["none", "None"];
+const REVIEWED = ["u", "y", "t", "setpoint", "manual", "load", "between", "quality", "time_zone", "missing"];
 const OPTIONS = {
   u: { label: "Input column (u)", column: true, help: "A name, or a number from 1." },
   y: { label: "Output column (y)", column: true, help: "A name, or a number from 1." },
   t: { label: "Time column", column: true, optional: true, help: "A name, a number from 1, or none." },
+  setpoint: { label: "Setpoint column", column: true, optional: true, help: "A name, a number from 1, or none." },
+  manual: { label: "Mode column", column: true, optional: true, help: "A name, a number from 1, or none." },
+  run: { label: "Run column", column: true, optional: true, help: "A name, a number from 1, or none." },
+  load: {
+    label: "Load columns",
+    several: true,
+    help: "Measured disturbances: names or numbers, parted by semicolons.",
+  },
   seq: { label: "Sample number column", column: true, optional: true, help: "A name, a number from 1, or none." },
   decimal: {
     label: "Decimal mark",
@@ -56,7 +66,7 @@ class Questions {
 
   add({ option, columns }) {
     if (!Object.hasOwn(OPTIONS, option ?? "")) return;
-    const together = OPTIONS[option].column && columns?.length ? ["u", "y", "t"] : [];
+    const together = OPTIONS[option].column && columns?.length ? ["u", "y", "t", "load"] : [];
     for (const name of new Set([...together, option])) {
       const { label, column, optional, choices, help } = OPTIONS[name];
       const found = column &&
@@ -73,7 +83,8 @@ class Questions {
   }
 
   read() {
-    return Object.fromEntries([...this.#controls].map(([name, control]) => [name, control.value.trim()]));
+    const parts = (name, text) => (OPTIONS[name].several ? text.split(";") : [text]).map((part) => part.trim());
+    return Object.fromEntries([...this.#controls].map(([name, { value }]) => [name, parts(name, value)]));
   }
 }
 
@@ -113,10 +124,13 @@ async function nameFor(file) {
  */
 export async function sendFile(file, { target = null, unsure = false, review = false }, done) {
   const name = nameField(target && !unsure ? "" : await nameFor(file));
-  const settings = settingsFields({}, true);
+  const settings = settingsFields({ method: "auto" }, true);
   const questions = new Questions();
-  if (review)
-    for (const option of ["u", "y", "t", "between", "quality", "time_zone", "missing"]) questions.add({ option });
+  const previews = el("div", { className: "previews" });
+  if (review) {
+    for (const option of REVIEWED) questions.add({ option });
+    showPreviews(previews, file);
+  }
   const newSession = el("fieldset", { className: "stack" }, name.node, settings.node);
   const radio = (checked) => el("input", { type: "radio", name: "target", checked, onchange: showTarget });
   const toNew = radio(!target || unsure);
@@ -147,6 +161,7 @@ export async function sendFile(file, { target = null, unsure = false, review = f
       done(await requestJson("POST", `/${id}/file`, { query, file }));
     } catch (problem) {
       questions.add(problem);
+      if (problem.columns?.length && !previews.children.length) showPreviews(previews, file, questions.read());
       for (const [, option] of problem.message.matchAll(/\?(missing|between)=/g)) questions.add({ option });
       // The service names options as query parameters, and here they are fields.
       problem.message = problem.message.replace(/\?(\w+)=(\w*)/g, nameOfField);
@@ -158,7 +173,7 @@ export async function sendFile(file, { target = null, unsure = false, review = f
   }
   ask({
     title: `Read ${file.name}`,
-    body: [questions.node, choice, newSession],
+    body: [previews, questions.node, choice, newSession],
     action: "Read file",
     atOnce: !unsure && !review,
     submit,

@@ -1,6 +1,17 @@
 // A status and its events in plain words.
 
-import { capitalised, chance, count, decibels, delayText, duration, plural, significant } from "./format.js";
+import {
+  age,
+  capitalised,
+  chance,
+  count,
+  decibels,
+  delayText,
+  duration,
+  plural,
+  processTime,
+  significant,
+} from "./format.js";
 import { targetDb, windowText } from "./format.js";
 
 /** Whether a session watches y with no u, so that the taps have nothing to say. */
@@ -25,13 +36,121 @@ export function isSilent({ warnings, measured_at: latest, from_file: isFile, con
   return isOverdue || warnings.some(({ code }) => code === "signal_silent" || code === "samples_ignored");
 }
 
-/** The state as a label, a tone and a sentence. `finished` is for a recording, where no more samples will come. */
-export function describeState(status, finished = false) {
+const NOT_FED = { signal_silent: "Signal silent", samples_ignored: "Samples ignored" };
+const ILL = { runaway: "Running away", at_limit: "At a limit", oscillating: "Oscillating" };
+const OF_THE_SESSION = [...Object.keys({ ...NOT_FED, ...ILL }), "ambiguous_signal", "gaps_unseen", "band_cut"];
+const CHANGE_MS = 7 * 86_400_000; // as in the list of sessions
+
+export const hasGrade = (process) => Boolean(process) && process.grade !== "none";
+/** Whether a warning concerns the signals or the loop, whichever model answers. */
+export const isGeneral = ({ code }) => OF_THE_SESSION.includes(code);
+export const suggestsMethod = ({ suggestion }) => Boolean(suggestion?.method);
+const hasOwnProcess = (status) => "answer" in status;
+const named = (names, { warnings }) => Object.keys(names).filter((name) => warnings.some(({ code }) => code === name));
+
+/**
+ * Which model leads, "process" or "taps"; the process model; and the state and the sentence that go with them.
+ * `finished` is for a report, where no more samples will come.
+ */
+export function theAnswer({ status, view, stretch }, finished = false) {
+  const isWhole = finished || Boolean(status.from_file);
+  const isLive = hasOwnProcess(status) && !stretch && !(isWhole && view);
+  const process = (isLive ? status.process : view?.process) ?? null;
+  const leader = stretch || (finished && process?.trusted) ? "process" : leaderOf(status, process, isWhole);
+  if (leader === "taps") {
+    const sentence = status.state === "converged" && status.estimate ? tapsSentence(status) : "";
+    return { leader, process, sentence, state: withTrouble(status, describeTaps(status, finished)) };
+  }
+  const sentence = isLive ? status.summary : (process?.summary ?? view?.refusal ?? "Fitting…");
+  return { leader, process, sentence, state: withTrouble(status, describeProcess(status, process, isLive)) };
+}
+
+function leaderOf(status, process, isWhole) {
+  if (isAlone(status)) return "taps";
+  if (hasOwnProcess(status)) return status.answer ?? "process";
+  if (status.state === "converged") return "taps";
+  if (status.warnings.some(suggestsMethod)) return process ? "process" : "taps";
+  const blocks = status.warnings.filter(({ blocking }) => blocking);
+  const isHopeless = blocks.length > 0 && !blocks.some(({ suggestion }) => suggestion);
+  return hasGrade(process) && (isWhole || isHopeless) ? "process" : "taps";
+}
+
+function tapsSentence({ estimate, gain }) {
+  return `The delay is ${delayText(estimate.delay)}${gain === null ? "" : `, and the gain is ${significant(gain)}`}.`;
+}
+
+function describeProcess(status, process, isLive) {
+  if (process?.trusted) return { label: process.gain === status.process?.gain ? "Converged" : "Trusted", tone: "good" };
+  if (hasGrade(process)) return { label: "Approximate", tone: "busy" };
+  return { label: isLive && !status.from_file ? "Waiting" : "No model", tone: "idle" };
+}
+
+/** An alarm, silence and ill health come before the model's state, so that none of them looks well. */
+function withTrouble(status, state) {
+  if (status.oscillations?.alarms.length) return { ...state, label: "Alarm", tone: "bad" };
+  const [code] = named(NOT_FED, status);
+  if (code) return { label: code === "samples_ignored" ? NOT_FED[code] : "Silent", tone: "warn" };
+  if (isSilent(status)) {
+    const since = age(Date.now() - Date.parse(status.measured_at));
+    const meaning = status.samples ? `The latest value of y came ${since}.` : "No value of y has come.";
+    return { label: "Silent", tone: "warn", meaning };
+  }
+  const [illness] = named(ILL, status);
+  return illness ? { ...state, label: ILL[illness], tone: "warn" } : state;
+}
+
+/** A session's state by its status alone, as a label and a tone. */
+export function describeState(status) {
+  const { state } = theAnswer({ status });
+  const needsFit = status.from_file && state.label === "No model";
+  if (needsFit || (state.label === "Blocked" && status.warnings.some(suggestsMethod)))
+    return { label: needsFit ? "Recording" : "Step test", tone: "idle" };
+  return isChanged(status) && state.tone !== "bad" && !isSilent(status) ? { label: "Changed", tone: "warn" } : state;
+}
+
+const isChanged = ({ changed_at: time }) => Date.now() - Date.parse(time) < CHANGE_MS;
+
+/** A session's answer in a few words, by its status alone. */
+export function answerOf(status) {
+  const { oscillations, process, warnings } = status;
+  if (oscillations?.alarms.length) return capitalised(oscillations.alarms.map(describeAlarm).join(", and "));
+  if (isAlone(status)) return isSilent(status) ? "Nothing is being watched" : plural(oscillations.modes.length, "mode");
+  const { leader, sentence } = theAnswer({ status });
+  if (leader === "process" && hasGrade(process)) {
+    const time = (value) => processTime(value, process.unit);
+    const lags = process.time_constants.length ? `, lag ${process.time_constants.map(time).join(" and ")}` : "";
+    const gain = `${process.integrating ? "slope" : "gain"} ${significant(process.gain)}`;
+    return capitalised(
+      `${process.trusted ? "" : "approximately: "}${gain}, dead time ${time(process.dead_time)}${lags}`,
+    );
+  }
+  if (["Recording", "Step test"].includes(describeState(status).label)) return "Open it for the process model";
+  if (isSilent(status) && leader === "process") return "No answer yet";
+  const block = warnings.find(({ blocking }) => blocking);
+  return sentence || (block ? block.detail.split(". ")[0] : "No answer yet");
+}
+
+/** What is wrong with the signals or the loop, in a few words. */
+export function healthOf(status) {
+  const period = status.warnings
+    .find(({ code }) => code === "oscillating")
+    ?.detail.match(/period of (.+?)(,| and|\. )/);
+  const faults = [
+    ...named(NOT_FED, status).map((code) => NOT_FED[code]),
+    ...named(ILL, status).map((code) =>
+      code === "oscillating" && period ? `Oscillating, every ${period[1]}` : ILL[code],
+    ),
+  ];
+  if (isSilent(status) && !named(NOT_FED, status).length) faults.unshift("No data is coming");
+  if (isChanged(status)) faults.push("The plant has changed");
+  return faults.join(" · ") || (status.samples && !status.oscillations?.alarms.length ? "No fault seen" : "");
+}
+
+/** The taps' state as a label, a tone and a sentence. */
+export function describeTaps(status, finished = false) {
   const { state, config, estimate } = status;
   const blocked = status.warnings.some((warning) => warning.blocking);
   const watched = `${capitalised(plural(status.samples, "sample"))} of y ${finished ? "were" : "have been"} watched for oscillations.`;
-  if (status.oscillations?.alarms.length) return { label: "Alarm", tone: "bad", meaning: watched };
-  if (isAlone(status) && isSilent(status)) return { label: "Silent", tone: "warn", meaning: watched };
   if (isAlone(status)) return { label: "No alarm", tone: state === "warming_up" ? "idle" : "good", meaning: watched };
   if (state === "converged") {
     const reached =
@@ -108,9 +227,15 @@ export function describeEvent(event) {
   const { type, estimate } = event;
   if (event.kind)
     return { label: sentenceCase(type), tone: type === "alarm" ? "bad" : "good", detail: describeAlarm(event) };
-  const detail = estimate ? describeEstimate(estimate) : "";
+  const detail =
+    event.method === "process" ? (event.process?.summary ?? "") : estimate ? describeEstimate(estimate) : "";
   if (type === "converged") return { label: "Converged", tone: "good", detail };
-  if (type === "changed") return { label: "Plant changed", tone: "warn", detail: detail && `before: ${detail}` };
+  if (type === "changed")
+    return {
+      label: "Plant changed",
+      tone: "warn",
+      detail: detail && `until then: ${detail.charAt(0).toLowerCase()}${detail.slice(1)}`,
+    };
   if (type === "gap") return { label: "Gap", tone: "idle", detail: "some events are no longer kept" };
   return { label: sentenceCase(type), tone: "idle", detail };
 }
