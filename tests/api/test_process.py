@@ -59,4 +59,5 @@ def test_after_a_change_the_present_plant_is_fitted(service, name):
     assert "changed" in [event["type"] for event in session.send(u, y)["events"]]
     now, before = session.get("/process").json(), session.get("/process?last=1800").json()
     assert (now["gain"], before["gain"]) == pytest.approx((2, 1), rel=0.03)
+    assert all(episode["first"] > 1800 for episode in now["episodes"])
     assert now["warnings"][-1]["code"] == "since_change"

@@ -54,7 +54,7 @@ def _values(status: dict[str, Any], now: float) -> Iterator[_Value]:
 
 
 def _process_values(process: dict[str, Any] | None) -> Iterator[_Value]:
-    grade = "none" if process is None else process.get("grade", "trusted" if process["trusted"] else "none")
+    grade = "none" if process is None else process["grade"]
     for each in ("trusted", "approximate", "none"):
         yield "process_grade", [each], grade == each
     if process and grade != "none":

@@ -87,7 +87,7 @@ class ProcessFits:
             live = from_json(head.status)["process"]
         if not (live and live["trusted"]):
             fitted = await self._fitted(wanted, head.version)
-            if not (live and _is_of_use(live)) or _is_of_use(from_json(fitted.process)):
+            if not live or live["grade"] == "none" or from_json(fitted.process)["grade"] != "none":
                 return fitted.tag, fitted.process
         return _digest(text := to_json(live)), text
 
@@ -160,13 +160,12 @@ def _fit(found: _Found, wanted: Stretch, first: int, known: Fitted | None) -> Fi
     tag = _digest(terms, numbers.tobytes(), record.values.tobytes())
     if known and known.tag == tag:
         return known
-    plot = _plot(found.config, numbers, record, wanted.u_before)
-    plot = plot.model_copy(update={"process": _with_notes(plot.process, notes)})
+    plot = plot_of(found.config, numbers, record, wanted.u_before)
+    process = plot.process
+    if wanted.first is None and plot.overlay.sample:  # a stretch that was asked for counts from its own beginning
+        process = process.renumbered(plot.overlay.sample[0])
+    plot = plot.model_copy(update={"process": _with_notes(process, notes)})
     return Fitted(tag, to_json(plot.process), to_json(plot))
-
-
-def _plot(config: Config, numbers: Ints, record: Record, u_before: float | None) -> ProcessPlot:
-    return plot_of(config, numbers, record, u_before)
 
 
 def _notes(found: _Found, wanted: Stretch, first: int) -> list[StatusWarning]:
@@ -185,14 +184,10 @@ def _notes(found: _Found, wanted: Stretch, first: int) -> list[StatusWarning]:
 
 def _with_notes(process: Process, notes: list[StatusWarning]) -> Process:
     """Where there is no answer, the summary gives the note too, since it may well be the reason."""
-    reasons = [] if process.trusted else [note.detail.partition(". ")[0] + "." for note in notes]
+    reasons = [] if process.grade != "none" else [note.detail.partition(". ")[0] + "." for note in notes]
     return process.model_copy(
         update={"warnings": process.warnings + notes, "summary": " ".join([process.summary, *reasons])}
     )
-
-
-def _is_of_use(process: dict[str, object]) -> bool:
-    return bool(process["trusted"]) or process.get("grade") == "approximate"
 
 
 def _digest(*parts: bytes) -> str:
