@@ -156,6 +156,8 @@ class Identifier:
     def take(self, record: Record) -> list[Event]:
         """As `update`, for samples that are in a record already."""
         record.check()
+        if self._alone:
+            return self._alone.take(np.array(record.values[:, :2], np.float64, order="C"))
         return self._take(record)
 
     def take_traced(self, record: Record) -> tuple[list[Event], Trace]:
@@ -216,7 +218,9 @@ class Identifier:
 
     def status_json(self) -> bytes:
         """The status as JSON, which is quicker than making it and then writing it."""
-        return self._alone.status_json() if self._alone else to_json(self.status())
+        if self._alone:
+            return self._alone.status_json()
+        return self._process.status_json() if self._process and len(self._analyses) == 1 else to_json(self.status())
 
     def history(self) -> Trace:
         """The taps' estimates over this run, thinned evenly to at most 513 points, of which the last is the latest."""

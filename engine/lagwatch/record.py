@@ -78,17 +78,18 @@ class Record:
         """The same samples with just these columns. One that the record lacks is missing throughout."""
         if columns == self.columns:
             return self
-        values = np.full((len(self), len(columns)), np.nan)
+        values = np.empty((len(self.values), len(columns)))
+        values.fill(np.nan)
         for index, name in enumerate(columns):
             if name in self.columns:
-                values[:, index] = self.column(name)
+                values[:, index] = self.values[:, self.columns.index(name)]
         return type(self)(columns, values)
 
     def check(self) -> None:
         """Raise `SampleError` for a value that `of` would have refused."""
         _check_magnitudes(self.columns, self.values)
-        if (manual := self.manual) is not None:
-            _check_flags(manual)
+        if "manual" in self.columns:
+            _check_flags(self.values[:, self.columns.index("manual")])
 
     def __len__(self) -> int:
         return len(self.values)

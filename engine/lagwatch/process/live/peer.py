@@ -8,6 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 from pydantic import TypeAdapter
+from pydantic_core import to_json
 
 from ...analysis import Outcome
 from ...config import Config
@@ -60,6 +61,7 @@ class ProcessAnalysis:
     def __init__(self, config: Config, state: _State) -> None:
         self._config, self._state = config, state
         self._columns = columns_for(config.loads)
+        self._written: tuple[object, bytes] | None = None
 
     @classmethod
     def new(cls, config: Config, run: int) -> Self:
@@ -137,6 +139,17 @@ class ProcessAnalysis:
             "next_move": state.guide and state.guide.next_move,
         }
         status["summary"] = summary.of(status, state.finder, state.guide)
+
+    def status_json(self) -> bytes:
+        """The whole status where there is no other analysis. What only a fit can change is written once."""
+        status: dict[str, Any] = {"warnings": [], "frozen": 0, "block": 1, "gain": None}
+        self.describe(status)
+        process = status.pop("process")
+        if status["next_move"] is None:
+            del status["next_move"]
+        if self._written is None or self._written[0] is not process:
+            self._written = process, to_json({"config": self._config, "process": process})[1:]
+        return b"%b,%b" % (to_json(status)[:-1], self._written[1])
 
     @property
     def nbytes(self) -> int:
