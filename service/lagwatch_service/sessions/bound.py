@@ -34,14 +34,17 @@ class Bound:
     """The session's slot for the grid's first; None until there is a sample."""
     following: dict[str, Following] = field(default_factory=dict)
     _rule: Rule | None = None
+    _binding_json: bytes = b""
 
     def __post_init__(self) -> None:
-        self.following = {column: self.following.get(column) or Following() for column in self.binding.signals}
+        if not self._binding_json:  # a copy has all this already
+            self._binding_json = to_json(self.binding)
+            self.following = {column: self.following.get(column) or Following() for column in self.binding.signals}
 
     def copy(self) -> "Bound":
         """An independent twin."""
         following = {column: each.copy() for column, each in self.following.items()}
-        return Bound(self.binding, self.join.copy(), self.offset, following, self._rule)
+        return Bound(self.binding, self.join.copy(), self.offset, following, self._rule, self._binding_json)
 
     def rule(self, period: float | None) -> Rule:
         """How to join."""
@@ -61,8 +64,10 @@ class Bound:
     @property
     def nbytes(self) -> int:
         """About how much memory it holds."""
-        tracks = (*self.join.tracks.values(), *self.join.belief.ahead.values())
-        return 1000 + sum(500 + 64 * len(track.t) for track in tracks)
+        size = 1000
+        for track in (*self.join.tracks.values(), *self.join.belief.ahead.values()):
+            size += 500 + 64 * len(track.t)
+        return size
 
     def warnings(self, session: str, period: float | None) -> list[StatusWarning]:
         """What the status should say of the signals."""
@@ -71,25 +76,21 @@ class Bound:
     def encode(self) -> bytes:
         """Write a header's length, the header as JSON, and then each track's stamps and values as 64-bit floats."""
         join, numbers = self.join, list[float]()
-
-        def shapes(tracks: dict[str, Track]) -> dict[str, Any]:
-            for track in tracks.values():
-                numbers.extend(track.t)
-                numbers.extend(track.values)
-            return {
-                column: (len(track.t), track.first, track.longest_pause, track.valued_at, track.before)
-                for column, track in tracks.items()
-            }
-
+        shapes: tuple[dict[str, Any], ...] = ({}, {})
+        for shape, tracks in zip(shapes, (join.tracks, join.belief.ahead), strict=True):
+            for column, track in tracks.items():
+                numbers += track.t
+                numbers += track.values
+                shape[column] = len(track.t), track.first, track.longest_pause, track.valued_at, track.before
         header = to_json(
             {
-                "binding": self.binding,
                 "following": {column: (each.series, each.rivals) for column, each in self.following.items()},
-                "grid": (self.offset, join.origin, join.slots, join.closed, join.frontier),
+                "grid": (self.offset, join.origin, join.slots, join.closed, join.belief.frontier),
                 "doubts": (join.belief.set_back_at, join.belief.leap, join.backfill, join.unused),
-                "tracks": (shapes(join.tracks), shapes(join.belief.ahead)),
+                "tracks": shapes,
             }
         )
+        header = b'{"binding":%b,%b' % (self._binding_json, header[1:])
         return _LENGTH.pack(len(header)) + header + struct.pack(f"<{len(numbers)}d", *numbers)
 
     @classmethod

@@ -114,7 +114,7 @@ class Draft:
         count = len(rows.slot)
         if not self.is_off_loop:
             if may_fit(self.identifier, rows, self.clock.slots):
-                self.leave_loop(is_fit=True)
+                self.leave_loop(is_fit=count <= _INLINE_ROWS)  # a whole file must not hold up the live fits
             if not is_quick(self.config, count * (8 if count > 1 and rows.has_gaps else 1)):
                 self.leave_loop()
         trace = self._advance(rows, self.clock.slots, traced)

@@ -156,6 +156,8 @@ def take_readings(draft: Draft, share: Share, now: float) -> Heard:
 def _choose_series(bound: Bound, share: Share, rule: Rule) -> tuple[dict[str, str], bool]:
     """Return the column of each series that is followed, and whether any series fits none of the binding's names."""
     columns = {each.series: column for column, each in bound.following.items() if each.series}
+    if not share.standing and share.signals.keys() == columns.keys():  # as in nearly every request
+        return columns, False
     sent = share.standing | share.signals
     strangers = {name: (min(t), max(t)) for name, (t, _) in sent.items() if name not in columns}
     wanted_at_all: set[str] = set()
@@ -196,12 +198,17 @@ def _has_come_before(draft: Draft, column: str, series: Series, rule: Rule) -> b
 def _join(
     session: str, bound: Bound, share: Share, columns: dict[str, str], repeated: set[str], rule: Rule, now: float
 ) -> tuple[dict[str, Tally], Joined]:
-    join, tallies, left = bound.join, {name: Tally() for name in columns}, dict(columns)
+    join, tallies, left = bound.join, {name: Tally() for name in columns}, list(columns)
     while left:  # a series that has ended and its successor may come in one request
-        turn = {column: name for name, column in reversed(left.items())}
-        readings = {column: share.signals[name] for column, name in turn.items() if name in share.signals}
-        tallies |= {turn[column]: tally for column, tally in join.add(readings, rule, now, repeated).items()}
-        left = {name: column for name, column in left.items() if turn[column] != name}
+        turn, readings, later = dict[str, str](), {}, []
+        for name in left:
+            if turn.setdefault(columns[name], name) != name:
+                later.append(name)
+            elif name in share.signals:
+                readings[columns[name]] = share.signals[name]
+        for column, tally in join.add(readings, rule, now, repeated).items():
+            tallies[turn[column]] = tally
+        left = later
     for name in columns.keys() & share.standing.keys():
         for outcome in join.add_standing(columns[name], share.standing[name], rule, now):
             tallies[name].count(outcome)

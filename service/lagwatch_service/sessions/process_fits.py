@@ -13,10 +13,9 @@ from typing import NamedTuple
 
 from pydantic_core import from_json, to_json
 
-from lagwatch import Config, Process, ProcessPlot, StatusWarning
-from lagwatch.record import Record
+from lagwatch import Config, Process, StatusWarning
 
-from ..batch import MAX_SEQ, Ints
+from ..batch import MAX_SEQ
 from ..files.process_fit import plot_of
 from ..store.repository import Repository
 from ..timing.rows import Rows
@@ -162,8 +161,8 @@ def _fit(found: _Found, wanted: Stretch, first: int, known: Fitted | None) -> Fi
         return known
     plot = plot_of(found.config, numbers, record, wanted.u_before)
     process = plot.process
-    if wanted.first is None and plot.overlay.sample:  # a stretch that was asked for counts from its own beginning
-        process = process.renumbered(plot.overlay.sample[0])
+    if wanted.first is None:  # a stretch that was asked for counts from its own beginning
+        process = process.model_copy(update={"episodes": plot.overlay.episodes})
     plot = plot.model_copy(update={"process": _with_notes(process, notes)})
     return Fitted(tag, to_json(plot.process), to_json(plot))
 

@@ -26,11 +26,12 @@ def signal_warnings(
 ) -> list[StatusWarning]:
     """One warning at most of each kind for each signal."""
     found = []
-    for column, wanted in binding.signals.items():
+    for column in rule.columns:
         track = join.tracks[column]
         is_current = track.t and track.valued_at >= join.belief.frontier - rule.step
         if is_current and not (following[column].rivals or column in join.unused or column in join.belief.ahead):
             continue
+        wanted = binding.signals[column]
         who = f"'{wanted}' ({column})"
         details = {
             "signal_silent": _silent(who, column, join, rule),

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from line_protocol_parser import LineFormatError, parse_line
 
-from ..batch import TooLarge
+from ..batch import MAX_MAGNITUDE, TooLarge
 from ..timing.dates import PER_SECOND, is_plausible, unit_of
 from .names import field_name, series_name
 from .readings import LATEST_STAMP, Readings, check_name, check_value, word_value
@@ -31,6 +31,9 @@ _FIELDS = re.compile(rb"\s*+(?:[^\\ \n]++|\\.)++ %b(?:,%b)*+" % (_FIELD, _FIELD)
 only if the field ends there. So a mark that was left open swallows no line, and costs one look at the next mark."""
 
 
+_Series = tuple[list[float], list[float]]
+
+
 class BadLines(NamedTuple):
     """How many lines were left out, and what is wrong with the first few."""
 
@@ -44,12 +47,15 @@ def read_lines(data: bytes, readings: Readings, precision: str | None, now: floa
     Raises:
         TooLarge: beyond a limit.
     """
-    total, complaints = 0, []
+    total, complaints, stamp, t = 0, [], None, now
+    known: dict[tuple[object, ...], list[_Series]] = {}
     for number, point in _points(data):
         try:
             if isinstance(point, str):
                 raise ValueError(point)
-            _add(readings, point, now if point.time is None else _seconds(point.time, precision, now))
+            if point.time != stamp:  # an agent gives all that it gathers at once one stamp
+                t, stamp = now if point.time is None else _seconds(point.time, precision, now), point.time
+            _add(readings, point, t, known)
         except TooLarge:
             raise
         except ValueError as error:
@@ -113,13 +119,28 @@ def _seconds(stamp: int, precision: str | None, now: float) -> float:
     return seconds
 
 
-def _add(readings: Readings, point: _Point, t: float) -> None:
+def _add(readings: Readings, point: _Point, t: float, known: dict[tuple[object, ...], list[_Series]]) -> None:
+    """`known` holds, for each shape of line so far that was all numbers, where its fields go. Most lines repeat one."""
+    shape, sent = (point.measurement, *point.tags.items(), *point.fields), point.fields.values()
+    if (places := known.get(shape)) and readings.has_room(len(places)):
+        for value in sent:
+            if isinstance(value, str) or not -MAX_MAGNITUDE <= value <= MAX_MAGNITUDE:
+                break
+        else:
+            for (stamps, values), value in zip(places, sent, strict=True):
+                stamps.append(t)
+                values.append(float(value))
+            readings.count += len(places)
+            return
     series, found = series_name(point.measurement, point.tags), []
-    for field, sent in point.fields.items():
-        value = word_value(sent) if isinstance(sent, str) else sent
-        if value is not None:  # other text is no reading, and no fault either
-            found.append((check_name(field_name(series, field)), check_value(value)))
-    for name, value in found:
-        stamps, values = readings.make_room(name, 1)
-        stamps.append(t)
-        values.append(value)
+    for field, given in point.fields.items():
+        number = word_value(given) if isinstance(given, str) else given
+        if number is not None:  # other text is no reading, and no fault either
+            found.append((check_name(field_name(series, field)), check_value(number)))
+    places = []
+    for name, number in found:
+        places.append(place := readings.make_room(name, 1))
+        place[0].append(t)
+        place[1].append(number)
+    if len(places) == len(sent):
+        known[shape] = places

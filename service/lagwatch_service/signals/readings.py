@@ -56,6 +56,10 @@ class Readings:
         self.count = 0
         self._max_readings, self._max_signals = max_readings, max_signals
 
+    def has_room(self, count: int) -> bool:
+        """Tell whether so many more readings are within the limit."""
+        return self.count + count <= self._max_readings
+
     def make_room(self, name: str, count: int, is_standing: bool = False) -> tuple[list[float], list[float]]:
         """Return a signal's stamps and values, for the caller to add `count` to.
 

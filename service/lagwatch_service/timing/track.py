@@ -83,11 +83,15 @@ class Track:
 
     def extend(self, stamps: Sequence[float], values: Sequence[float]) -> None:
         """Take readings that follow the last one, in order."""
-        last = self.t[-1]
+        last, longest = self.t[-1], self.longest_pause
         for t, value in zip(stamps, values, strict=True):
-            self.longest_pause, last = max(t - last, _FADING * self.longest_pause), t
+            longest *= _FADING
+            if t - last > longest:
+                longest = t - last
             if value == value:
                 self.valued_at = t
+            last = t
+        self.longest_pause = longest
         self.t += stamps
         self.values += values
 
@@ -133,10 +137,13 @@ class Track:
     def run(self, moments: list[float], period: float, manner: Manner, frontier: float, overdue: float) -> list[float]:
         """The values at rising moments, up to the first that is neither final nor `overdue`."""
         t, found, jitter = self.t, [], JITTER * period
+        count, values, dense = len(t), self.values, _DENSE * period
         for moment in moments:
             at = bisect_left(t, moment - jitter)
-            if 0 < at < len(t) and t[at] <= moment + jitter and t[at] - t[at - 1] > _DENSE * period:
-                found.append(self.values[at])
+            if at == count and moment > overdue:
+                break
+            if 0 < at < count and t[at] <= moment + jitter and t[at] - t[at - 1] > dense:
+                found.append(values[at])
                 continue
             value, is_final = self.value(moment, period, manner, frontier)
             if not is_final and moment > overdue:

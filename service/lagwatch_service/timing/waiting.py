@@ -254,13 +254,17 @@ class Waiting:
 
     def trim(self, rule: Rule) -> int:
         """Forget the readings that have been used, and return how many still wait."""
-        if self.frontier == -math.inf and not self.backfill:
+        if self.belief.frontier == -math.inf and not self.backfill:
             for column, early in self.belief.ahead.items():
                 if count := min(max(len(early.t) - _EARLY_READINGS, 0), bisect_left(early.t, early.last - rule.wait)):
                     self._note(column, count, "early", early.t[count - 1])
                     del early.t[:count], early.values[:count]
-        ahead = sum(len(waiting.t) for waiting in self.belief.ahead.values())
-        return ahead + sum(track.forget_before(self.closed) for track in self.tracks.values())
+        count = 0
+        for track in self.tracks.values():
+            count += track.forget_before(self.closed)
+        for waiting in self.belief.ahead.values():
+            count += len(waiting.t)
+        return count
 
 
 def _in_order(series: Series, rule: Rule) -> list[tuple[float, float]]:
