@@ -30,16 +30,19 @@ beyond. A large swing need pass its flanks only by the third, as a ragged one li
 _STIRRED, _A_PEAK = 3, 25
 """Where the flanks have risen by the first factor, what was usual is a poor guide, and the burst must also stand above
 them by the second."""
+_TOWERING = 400
+"""A large swing that stands so far above its flanks needs no other proof. No healthy mode does."""
 _DWARFING = 3
 """Beside a swing this many times both itself and the ambient one, a sine is only its harmonic."""
-_LARGE = 5
-"""Times the ambient swing. A grid's only mode grows by less than 3 when its damping falls from 8% to 1%."""
+_LARGE, _NEVER_SMALL = 6, 3
+"""A large swing is so many times the ambient one over three segments, and so many in each. A grid's only mode grows by
+less than 3 when its damping falls from 8% to 1%."""
 
 
 def find_burst(recent: Recent, usual: Usual, modes: Sequence[Mode], is_disturbed: bool) -> ForcedTone | None:
     """The strongest oscillation in the band that fills the last three segments, if it is far louder than is usual.
 
-    `is_disturbed` says that they began with a jolt, so that a swing which fades is a ringdown.
+    `is_disturbed` says that they hold a jolt, so that a swing which fades is a ringdown.
     """
     if not recent.is_known:
         return None
@@ -60,18 +63,19 @@ def _fades(powers: np.ndarray) -> bool:
 
 
 def _large_swing(recent: Recent, usual: Usual, is_disturbed: bool) -> ForcedTone | None:
-    if is_disturbed and _fades(recent.amplitudes**2):
+    if _fades(recent.amplitudes**2) and (is_disturbed or recent.amplitudes[0] > recent.amplitudes[1]):
         return None
     if usual.segments < SETTLED and (peak := recent.strongest()):
         stands_alone = recent.concentration(peak) > _CONCENTRATED and not _fades(recent.amplitudes**2)
         if stands_alone and recent.stays_above(peak.amplitude / 4):
             return peak
-    if not (usual.segments and (swing := swing_over(recent, _LARGE * usual.amplitude))):
+    is_large = usual.segments and np.sqrt(np.mean(recent.amplitudes**2)) > _LARGE * usual.amplitude
+    if not (is_large and (swing := swing_over(recent, _NEVER_SMALL * usual.amplitude))):
         return None
-    return recent.at(swing.frequency_hz) if _rose_alone(recent, usual, swing.frequency_hz, _RAGGED) else None
+    return recent.at(swing.frequency_hz) if _rose_alone(recent, usual, swing.frequency_hz, is_large=True) else None
 
 
-def _rose_alone(recent: Recent, usual: Usual, centre: float, over_flanks: float) -> bool:
+def _rose_alone(recent: Recent, usual: Usual, centre: float, is_large: bool) -> bool:
     """When the frequencies around it got louder too, or all did, nothing is being forced."""
     plan, (hertz, power), lobe = recent.plan, recent.spectrum, recent.plan.lobe(centre)
     bins, lobes = np.fft.rfftfreq(PADDING * plan.segment, plan.step), np.abs(hertz - centre) / lobe
@@ -79,12 +83,15 @@ def _rose_alone(recent: Recent, usual: Usual, centre: float, over_flanks: float)
     # The spectrum sums to amplitudes squared and a periodogram averages to a variance; a median is ln 2 of a mean.
     rises = power / np.interp(hertz, bins, usual.power) * (len(power) - 1) / 2 / np.log(2)
     on_flanks, is_far = (lobes > 1) & (lobes < _FLANKS), lobes >= _FLANKS
+    height = np.interp(centre, hertz, power) / np.median(power[on_flanks]) if on_flanks.any() else np.inf
+    if is_large and height > _TOWERING:
+        return True
     if is_far.any() and rise < _ALONE * np.median(rises[is_far]):
         return False
     flanks_rise = np.median(rises[on_flanks]) if on_flanks.any() else 0.0
-    if flanks_rise > _STIRRED and np.interp(centre, hertz, power) < _A_PEAK * np.median(power[on_flanks]):
+    if flanks_rise > _STIRRED and height < _A_PEAK:
         return False
-    return bool(rise > over_flanks * flanks_rise)
+    return bool(rise > (_RAGGED if is_large else _ALONE) * flanks_rise)
 
 
 def _loud_sine(recent: Recent, usual: Usual, modes: Sequence[Mode]) -> ForcedTone | None:
@@ -102,7 +109,7 @@ def _loud_sine(recent: Recent, usual: Usual, modes: Sequence[Mode]) -> ForcedTon
     sine = fit_sine(later, peak_near(later, at / (PADDING * plan.segment), 0.5 / plan.segment))
     if not plan.holds(hertz := sine.frequency / plan.step):
         return None
-    is_loud[at] = is_loud[at] and _rose_alone(recent, usual, hertz, _ALONE)
+    is_loud[at] = is_loud[at] and _rose_alone(recent, usual, hertz, is_large=False)
     if is_loud[at] and any(plan.are_alike(mode.frequency_hz, hertz) for mode in modes):
         earlier = recent.window[-(SEGMENTS + 3) * plan.segment : -(SEGMENTS + 1) * plan.segment]
         before = max(powers_of(plan, earlier)[0][:, at].max(), 2 * usual.power[at])

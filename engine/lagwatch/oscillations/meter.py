@@ -132,13 +132,17 @@ class Meter:
         sighting = follow(plan, self._window, self._usual, self.samples)
         if sighting:
             found = found._replace(ringdowns=self._ringdowns_with(sighting, judge))
+        lag = len(plan.taps) // 2
         doubtful = sighting.ringdown if sighting and not sighting.is_exact else None
         ringing = [each for each in found.ringdowns if each is not doubtful]
 
         def is_sustained(tone: ForcedTone) -> bool:
             return not any(explains(plan, ringdown, tone, self.samples) for ringdown in ringing)
 
-        burst = find_burst(recent, self._usual, found.modes, is_disturbed=sighting is not None)
+        is_disturbed = (
+            sighting is not None and self.samples - sighting.sample < len(recent.series) * plan.thinning + lag
+        )
+        burst = find_burst(recent, self._usual, found.modes, is_disturbed)
         burst = burst if burst and is_sustained(burst) else None
         judge.weigh_swings(burst)
         if is_due:
