@@ -12,9 +12,9 @@ from scipy.signal import decimate
 
 from lagwatch import Identifier
 from lagwatch_service.simulation.grids import MODES, RATE, SIZE, Grid, ragged, ringdown, swell, tone
-from tests.measured import FOLDER
 
 from .common import main, percent, repeat, table
+from .records import FOLDER
 
 SETTINGS = {"sample_period": 1 / RATE, "oscillations": {}}
 WINDOW = 1200 * RATE
