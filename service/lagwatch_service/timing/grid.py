@@ -10,14 +10,17 @@ from lagwatch.record import Record
 
 from ..batch import MAX_SEQ, Batch, Floats, Ints, ReadError
 from ..phrases import plural
+from .arrivals import spacing_of_bursts
 from .copies import at_stored_pace, without_copies
 from .file_join import join_if_apart, with_settings_held
 from .further import at_moments
+from .on_change import rows_held
 from .repeats import same_as_before
 from .spacing import find_spacing, slope, slots_of, usual_step
 
 _MOST_GROWTH = 12  # resampled rows for each row read
 _SHORTEST_STEP = 1e-30
+_NOT_ON_CHANGE = "if those were lost, set between to missing"
 
 
 def regularize(batch: Batch, period: float | None = None) -> tuple[Batch, float | None]:
@@ -72,6 +75,8 @@ def _regularize(batch: Batch, period: float | None) -> tuple[Batch, float | None
         return Batch.of(batch.record, notes=batch.notes), period
     if batch.t is not None and (joined := join_if_apart(batch, period)):
         return joined
+    if batch.t is not None and batch.between is None and (held := _held_over_pauses(batch, batch.t, period)):
+        return held
     batch = without_copies(with_settings_held(batch))
     even, found = (batch, None) if batch.t is None else _by_stamps(batch, batch.t, period)
     stored, chosen = at_stored_pace(even, found, period)
@@ -79,6 +84,17 @@ def _regularize(batch: Batch, period: float | None) -> tuple[Batch, float | None
         note = f"The stamps are {found:.6g} s apart, but the given period of {period:.6g} s was used."
         stored = replace(even, notes=(*even.notes, note))
     return stored, chosen
+
+
+def _held_over_pauses(batch: Batch, t: Floats, period: float | None) -> tuple[Batch, float] | None:
+    if not np.isfinite(t).all() or (found := rows_held(record := with_settings_held(batch).record, t)) is None:
+        return None
+    rows, slots, scan = found
+    if period and abs(scan / period - 1) > 0.05:
+        return None
+    skipped = plural(len(rows) - len(batch), "scan")
+    notes = [*batch.notes, f"Rows look written only on change, so values were held over {skipped}; {_NOT_ON_CHANGE}."]
+    return Batch.of(record[rows], None, slots if _note_holes(slots, notes) else None, notes), period or scan
 
 
 def _by_stamps(batch: Batch, stamps: Floats, period: float | None) -> tuple[Batch, float | None]:
@@ -95,10 +111,12 @@ def _by_stamps(batch: Batch, stamps: Floats, period: float | None) -> tuple[Batc
     if usual < _SHORTEST_STEP or t[-1] - t[0] > usual * MAX_SEQ / 16:
         raise _too_wide(t)
 
-    spacing = find_spacing(t, period)
-    if spacing is None:
+    bursts = spacing_of_bursts(t, record.y)
+    if (spacing := bursts or find_spacing(t, period)) is None:
         return _resample(record, t, period, notes)
-    if spacing.coarse:
+    if bursts:
+        notes.append("The rows were stamped as they came, in bursts, so they were taken as evenly spaced.")
+    elif spacing.coarse:
         notes.append("The stamps are coarser than the sampling, so rows that share one were taken as evenly spaced.")
     elif shared := int(np.count_nonzero(np.diff(t) == 0)):
         notes.append(f"Kept {plural(shared, 'row')} with the same stamp as the row before.")

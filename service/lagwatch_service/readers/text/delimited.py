@@ -22,6 +22,8 @@ from ..tables.cells import (
 from ..tables.names import names_both
 from .encoding import decode
 from .labelled import labelled_rows, labels_in
+from .monitors import Monitor, are_prefixed, bare
+from .tagged import are_tagged, tagged_rows
 
 # In order of precedence: a comma may be a decimal mark, and a blank part of a stamp.
 _SEPARATORS = ("\t", ";", "|", ",", " ")
@@ -52,9 +54,30 @@ def text_source(data: bytes, options: ReadOptions) -> Source:
         lines, first_lines = chain(head, lines), [line for _, line in head]
         if labels := labels_in(first_lines):
             return Source(labelled_rows(lines, labels, notes), ",", notes=notes)
+        if are_tagged(first_lines):
+            return Source(tagged_rows(lines), ",", notes=notes)
+        if are_prefixed(first_lines) and (source := _from_a_monitor(lines, first_lines, options, notes)):
+            return source
         separator = _find_separator(first_lines, options)
     comments: list[Row] = []
     return Source(_rows(lines, separator, comments), separator, comments, notes)
+
+
+def _from_a_monitor(
+    lines: Iterator[tuple[int, str]], first_lines: list[str], options: ReadOptions, notes: list[str]
+) -> Source | None:
+    """None for bare numbers between blanks: they are a table as they stand, whose columns are chosen by number."""
+    sent = [bare(line) for line in first_lines]
+    separator = _find_separator(sent, options)
+    is_headed = any(
+        len(cells := _split(line, " ")) > 1 and not any(kind_of(c) in VALUES for c in cells) for line in sent[:50]
+    )
+    if separator in " \t" and not is_headed and (options.u or options.y):
+        return None
+    monitor, comments = Monitor(), list[Row]()
+    return Source(
+        monitor.stamped(_rows(monitor.stripped(lines), separator, comments), notes), separator, comments, notes
+    )
 
 
 def _lines(text: Iterator[str]) -> Iterator[tuple[int, str]]:
@@ -101,7 +124,7 @@ def _split(line: str, separator: str) -> list[str]:
     """Split one line on its own."""
     if separator == " ":
         if '"' in line or not line.isascii():
-            return [quoted or bare for quoted, bare in _BLANK_SEPARATED.findall(line)]
+            return [quoted or plain for quoted, plain in _BLANK_SEPARATED.findall(line)]
         return line.split()
     if '"' in line and len(line) < csv.field_size_limit():
         return next(csv.reader([line], delimiter=separator, skipinitialspace=True))

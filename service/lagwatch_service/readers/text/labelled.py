@@ -7,12 +7,16 @@ from ...phrases import plural
 from ..tables.cells import Row
 
 _PAIR = re.compile(
-    r"(?:^|(?<=[,;\t| >]))([^\W\d][\w.%°/()\[\]-]{0,40}(?: [^\W\d][\w.]{0,20})??) ?[:=] *"
+    r"(?:^|(?<=[,;\t| >]))((?:[^\W\d]|@)[\w.%°/()\[\]@-]{0,40}(?: [^\W\d][\w.]{0,20})??) ?[:=] *"
     r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|(?i:nan|ovf|on|off|true|false))"
     r"(?: ?(?:[%°][CF]?|[CFKVAW]|m[VAs]|rpm|Hz))?(?=$|[,;\t| ])"
 )
 _STAMP = re.compile(r"\s*\[?((?:\d{4}-\d\d-\d\d[ T])?\d\d?:\d\d:\d\d(?:\.\d+)?)\]?\s*(?:->|>)?\s*")
 """What serial monitors put before each line."""
+_PRINTER = re.compile(r"(?:[\d: .,-]{0,30}Recv:)?\s*(?:ok\s+)?(?=T\d?:\s*-?\d.*@:)")
+_TARGET = re.compile(r"\b(\w{1,3}):\s*(-?[\d.]+)\s*/\s*(-?[\d.]+)")
+_CHATTER = re.compile(r"[\d: .,-]{0,30}(?:Send|Recv):|\s*(?:ok|wait|echo:.*)\s*$")
+"""A 3D printer reports `T:22.0 /200.0 @:127`, where a target follows each slash, between its other talk."""
 _LOOKED_AT, _LABELLED_SHARE = 40, 0.7
 _LONGEST_LINE = 2000
 
@@ -23,15 +27,22 @@ def _record(line: str) -> dict[str, str]:
         return {}
     stamp = _STAMP.match(line)
     text = line[stamp.end() if stamp else 0 :].strip()
+    if report := _PRINTER.match(text):
+        text = _TARGET.sub(r"\1:\2,\1 setpoint:\3,", text[report.end() :].partition(" W:")[0])
     pairs = _PAIR.findall(text)
     if not pairs or _PAIR.sub("", text).strip(",;\t| >") or len(dict(pairs)) < len(pairs):
         return {}
     return ({"time": stamp[1]} if stamp else {}) | {label: "nan" if cell == "ovf" else cell for label, cell in pairs}
 
 
+def _is_chatter(line: str) -> bool:
+    return bool(_CHATTER.match(line)) and "@:" not in line
+
+
 def labels_in(lines: list[str]) -> list[str]:
     """The labels, if these first lines are labelled output; otherwise none."""
-    records = [_record(line) for line in [line for line in lines if line.strip()][-_LOOKED_AT:]]
+    said = [line for line in lines if line.strip() and not _is_chatter(line)]
+    records = [_record(line) for line in said[-_LOOKED_AT:]]
     labels = [label for record in records for label in record]
     common = [label for label in dict.fromkeys(labels) if labels.count(label) >= max(len(records) / 10, 2)]
     is_labelled = sum(bool(record.keys() & common) for record in records) >= _LABELLED_SHARE * len(records)
@@ -44,6 +55,8 @@ def labelled_rows(lines: Iterator[tuple[int, str]], labels: list[str], notes: li
     sample: dict[str, str] = {}
     begins, spoilt = 0, 0
     for number, line in lines:
+        if _is_chatter(line):
+            continue
         record = {label: cell for label, cell in _record(line).items() if label in labels}
         is_spoilt = not record and bool(begins) and any(label in line for label in labels if label != "time")
         if sample and (is_spoilt or (record.keys() & sample.keys()) - {"time"}):
