@@ -6,10 +6,13 @@ from contextlib import suppress
 from ..batch import Batch
 from .compression import GZIP_MAGIC, gunzip
 from .json.samples import OtherKeys, read_json
+from .json.sysid import is_sysid, sysid_table
 from .json.table import json_table
 from .options import ReadOptions
-from .recorders.matlab import matlab_table
+from .recorders.matlab import is_matlab, matlab_table
+from .recorders.parquet import PARQUET_MAGIC, parquet_table
 from .recorders.sections import is_comtrade
+from .recorders.wav import is_wav, wav_table
 from .tables.cells import Source
 from .tables.layout import Layout, find_layout
 from .tables.table import DEFAULTS, open_source, read_rows
@@ -25,7 +28,7 @@ _ENCODING_BYTES = b"\x00\xef\xbb\xbf\xfe\xff"
 
 
 def read_file(data: bytes, options: ReadOptions = DEFAULTS) -> Batch:
-    """Read JSON, JSON Lines, delimited text, xlsx, COMTRADE or .mat, any of which may be packed with gzip.
+    """Read JSON, JSON Lines, delimited text, xlsx, Parquet, WAV, COMTRADE or .mat, plain or packed with gzip.
 
     Raises:
         TooLarge: beyond `options.max_rows` or `options.max_bytes`.
@@ -34,7 +37,11 @@ def read_file(data: bytes, options: ReadOptions = DEFAULTS) -> Batch:
     if data.startswith(GZIP_MAGIC):
         data = gunzip(data, options.max_bytes)
     columns = options.u, options.y, options.t, options.seq, options.setpoint, options.manual, options.run, options.load
-    if _is_json(data) and not (any(columns) or options.encoding or options.between or options.missing):
+    if (
+        _is_json(data)
+        and not is_sysid(data)
+        and not (any(columns) or options.encoding or options.between or options.missing)
+    ):
         with suppress(OtherKeys):
             return read_json(data, options.max_rows, needs_u=options.needs_u)
     return read_rows(*open_table(data, options), options)
@@ -42,14 +49,18 @@ def read_file(data: bytes, options: ReadOptions = DEFAULTS) -> Batch:
 
 def open_table(data: bytes, options: ReadOptions) -> tuple[Source, Layout]:
     """The rows of a file of any kind that isn't packed, and the top of its table."""
-    if data.startswith(b"MATLAB ") and data[126:128] in (b"IM", b"MI"):
+    if is_matlab(data):
         return matlab_table(data, options)
+    if is_wav(data):
+        return wav_table(data, options)
+    if data.startswith(PARQUET_MAGIC) and b"\0" in data[:4096]:  # and no header whose first name is PAR1
+        return parquet_table(data, options)
     if is_comtrade(data):
         from .recorders.comtrade_record import comtrade_table  # its library loads pandas, where that is installed
 
         return comtrade_table(data, options)
     if _is_json(data):
-        return json_table(data, options)
+        return (sysid_table if is_sysid(data) else json_table)(data, options)
     source = open_source(data, options)
     return source, find_layout(source, options)
 

@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from itertools import pairwise
 
 import comtrade
 import numpy as np
@@ -45,6 +46,14 @@ def comtrade_table(data: bytes, options: ReadOptions) -> tuple[Source, Layout]:
     return array_table(names, arrays, notes)
 
 
+def _with_missing(line: str, analogs: int, is_of_1991: bool) -> str:
+    """The library knows only one spelling of a missing value for each revision, and none with blanks around it."""
+    cells = line.split(",")
+    absent = ("", "999999" if is_of_1991 else "99999")
+    cells[2 : 2 + analogs] = ["nan" if cell.strip() in absent else cell for cell in cells[2 : 2 + analogs]]
+    return ",".join(cells)
+
+
 def _read(text: str, data: bytes, options: ReadOptions) -> "comtrade.Comtrade":
     """The library reserves what the configuration claims, and pads with zeros, so check its claims first."""
     text = "\n".join(text.removeprefix("\ufeff").splitlines()).strip("\x1a\n") + "\n"
@@ -54,11 +63,15 @@ def _read(text: str, data: bytes, options: ReadOptions) -> "comtrade.Comtrade":
     config = comtrade.Cfg(ignore_warnings=True)
     config.read(text)
     claimed, kind = config.sample_rates[-1][1], config.ft.upper()
+    ends = [0, *(end for _, end in config.sample_rates)]
+    if len(ends) > 2 and any(later < end for end, later in pairwise(ends)):
+        raise ReadError("the .cfg's sampling rates must end at rising sample numbers; correct them, or export it again")
     if options.max_rows is not None and claimed > options.max_rows:
         raise TooLarge(f"there are more than {plural(options.max_rows, 'sample')}; export a shorter stretch")
     body: bytes | list[str]
     if kind == "ASCII":
         body = [line for line in data.decode("latin-1").replace("\x1a", "").splitlines() if line.strip()]
+        body = [_with_missing(line, config.analog_count, config.rev_year == "1991") for line in body]
         found = sum(line.count(",") > config.channels_count for line in body)
     else:
         size = 8 + _ANALOG_BYTES[kind] * config.analog_count + 2 * -(-config.status_count // 16)

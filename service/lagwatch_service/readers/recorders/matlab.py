@@ -1,6 +1,7 @@
 """Read the vectors in a MATLAB .mat file."""
 
 import io
+import struct
 import subprocess
 import sys
 from collections import Counter
@@ -23,6 +24,18 @@ _TOO_LARGE = 3
 """The exit status with which `unpack_matlab` says so."""
 
 
+def is_matlab(data: bytes) -> bool:
+    """Version 4 has no mark of its own. It begins with a matrix's type, its shape, and the length of its name."""
+    if data.startswith(b"MATLAB ") or len(data) < 22:
+        return data[126:128] in (b"IM", b"MI")
+    for order, machine in (("<", 0), (">", 1000)):
+        kind, rows, columns, is_complex, length = struct.unpack_from(order + "5i", data)
+        name = data[20 : 20 + max(length, 0)]
+        if 0 <= kind - machine <= 52 and min(rows, columns) >= 0 and is_complex in (0, 1) and 1 < length < 256:
+            return name.endswith(b"\0") and name[:1].isalpha()
+    return False
+
+
 def matlab_table(data: bytes, options: ReadOptions) -> tuple[Source, Layout]:
     """Return the vectors of one length as columns. A scalar such as `Ts` or `fs` gives their stamps."""
     if data.startswith(b"MATLAB 7.3"):
@@ -40,17 +53,33 @@ def matlab_table(data: bytes, options: ReadOptions) -> tuple[Source, Layout]:
     if others := [quote(name) for name in names if len(vectors[name]) != length]:
         notes.append(f"Took the vectors of length {length:,}, and left out {listing(others)}.")
     columns = {name: values for name, values in vectors.items() if len(values) == length}
-    has_time = any(is_time_name(name.rpartition(".")[2]) for name in columns)
-    for name, values in () if has_time else found.items():
+    times, unit = [name for name in columns if is_time_name(name.rpartition(".")[2])], _time_unit(found, notes)
+    for name in times:
+        columns[name] = columns[name] * unit
+    for name in [name for name in times[1:] if np.array_equal(columns[name], columns[times[0]])]:
+        del columns[name]  # Simulink saves the time with each signal
+    for name, values in () if times else found.items():
         word = name.rpartition(".")[2].lower()
         if word in _PERIODS + _RATES and len(values) == 1 and 1e-15 < values[0] < 1e15:
-            columns["t"] = np.arange(length) * (values[0] if word in _PERIODS else 1 / values[0])
+            columns["t"] = np.arange(length) * (values[0] * unit if word in _PERIODS else 1 / values[0])
             notes.append(f"Took {quote(name)} as the sample {'period' if word in _PERIODS else 'rate'}.")
             break
     leaves = [name.rpartition(".")[2] for name in columns]
     is_named_in_full = any("." in (wanted or "") for wanted in (options.u, options.y, options.t))
     is_clear = len(set(leaves)) == len(leaves) and not is_named_in_full
     return array_table(leaves if is_clear else list(columns), list(columns.values()), notes)
+
+
+def _time_unit(found: dict[str, np.ndarray], notes: list[str]) -> float:
+    """The seconds in the unit that `TimeUnit` names, as the System Identification Toolbox writes it."""
+    name = next((name for name in found if name.lower().endswith("timeunit") and len(found[name]) == 1), None)
+    if name is None or (seconds := float(found[name][0])) == 1:
+        return 1.0
+    if not seconds > 0:
+        notes.append(f"The unit in {quote(name)} is unknown, so the times were taken as seconds.")
+        return 1.0
+    notes.append(f"The times are in units of {seconds:g} s, as {quote(name)} says, and were converted.")
+    return seconds
 
 
 def _unpack(data: bytes, max_bytes: int) -> dict[str, np.ndarray]:

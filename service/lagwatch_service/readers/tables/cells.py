@@ -2,10 +2,12 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from enum import Enum, auto
+from typing import Literal, NamedTuple
 
+from ...batch import Flags, Floats
 from .dates import readings, split_stamp
 from .names import is_unit
 
@@ -53,6 +55,15 @@ STAMPS = frozenset({Kind.DATE, Kind.CLOCK, Kind.DATETIME})
 VALUES = STAMPS | {Kind.NUMBER, Kind.SWITCH}
 
 
+class Numbers(NamedTuple):
+    """A whole column of a file that stores numbers as such."""
+
+    values: Floats
+    is_blank: Flags | None = None
+    dates: Literal["utc", "local"] | None = None
+    """Given where they are seconds since 1970: on UTC's clock, or on one that the file doesn't name."""
+
+
 @dataclass(slots=True)
 class Source:
     """The rows of a text file or a sheet.
@@ -63,6 +74,7 @@ class Source:
         comments: the first comments, split like rows, as far as `rows` has been read.
         notes: what was chosen on the way.
         keyed: whether the rows are JSON records.
+        whole: gives a column by its index, as numbers or as cells, where the file is stored by columns.
     """
 
     rows: Iterator[Row]
@@ -70,6 +82,7 @@ class Source:
     comments: list[Row] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     keyed: bool = False
+    whole: Callable[[int], Numbers | Iterator[str]] | None = None
 
     @property
     def noun(self) -> str:

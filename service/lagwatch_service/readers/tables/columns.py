@@ -15,7 +15,7 @@ import numpy as np
 from ...batch import Flags, Ints, ReadError, TooLarge
 from ...phrases import plural, quote
 from ..options import ReadOptions
-from .cells import JOINT, Kind, Row, Source, is_blank, kind_of, unit_after
+from .cells import JOINT, Kind, Numbers, Row, Source, is_blank, kind_of, unit_after
 from .layout import Layout
 from .words import means_no_value
 
@@ -31,8 +31,18 @@ class Column:
 
     label: str
     noun: str
-    lines: "array[int]"
-    chunks: list[str]
+    lines: Sequence[int]
+    written: list[str]
+    numbers: Numbers | None = None
+    """Where a file stores numbers as such. They are then written out only if cells are asked for."""
+
+    @property
+    def chunks(self) -> list[str]:
+        """The cells, joined."""
+        if self.numbers is not None and not self.written:
+            values, starts = self.numbers.values, range(0, len(self), _CHUNK_ROWS)
+            self.written.extend(JOINT.join(map(repr, values[at : at + _CHUNK_ROWS].tolist())) for at in starts)
+        return self.written
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -48,11 +58,18 @@ class Column:
 
     def cell(self, index: int) -> str:
         """Return one cell."""
+        if self.numbers is not None:
+            return repr(float(self.numbers.values[index]))
         chunk, offset = divmod(index, _CHUNK_ROWS)
         return self.chunks[chunk].split(JOINT)[offset]
 
     def take(self, rows: Ints) -> "Column":
         """Return a column of some of the cells, whose indices rise."""
+        lines = array("q", np.asarray(self.lines, np.int64)[rows].tobytes())
+        if self.numbers is not None:
+            return Column(
+                self.label, self.noun, lines, [], Numbers(self.numbers.values[rows], None, self.numbers.dates)
+            )
         edges = np.searchsorted(rows, np.arange(len(self.chunks) + 1) * _CHUNK_ROWS).tolist()
         chunks: list[str] = []
         pending: list[str] = []
@@ -62,11 +79,13 @@ class Column:
             if len(pending) >= _CHUNK_ROWS:
                 chunks.append(JOINT.join(pending[:_CHUNK_ROWS]))
                 del pending[:_CHUNK_ROWS]
-        lines = array("q", np.frombuffer(self.lines, np.int64)[rows].tobytes())
         return Column(self.label, self.noun, lines, chunks + [JOINT.join(pending)] * bool(pending))
 
     def blank(self, rows: Flags) -> None:
         """Write NaN in some cells."""
+        if self.numbers is not None:
+            self.numbers.values[rows] = np.nan
+            return
         for number, (start, chunk) in enumerate(list(self.pieces())):
             if (part := rows[start : start + _CHUNK_ROWS]).any():
                 cells = zip(chunk.split(JOINT), part.tolist(), strict=True)
@@ -74,6 +93,8 @@ class Column:
 
     def strip_unit(self) -> str:
         """Where the first value has a unit after it, take that unit off every cell and return it."""
+        if self.numbers is not None:
+            return ""
         first = next((cell for cell in self.chunks[0].split(JOINT) if cell.strip() not in ("", "nan")), "")
         if unit := unit_after(first):
             suffix = re.compile(rf"(?<=\d)\s?{re.escape(unit)}\s*(?={JOINT}|\Z)")
@@ -101,6 +122,8 @@ def gather(
     Those that are only `wanted` come too, and are empty in a row that ends before them. In a `ragged` table, any row
     may end early. `each_row` is shown every row that is taken.
     """
+    if source.whole and layout.head and not each_row:
+        return {index: _whole_column(source.whole(index), layout.label(index)) for index in {*used, *wanted}}
     lines = array("q")
     columns = {index: Column(layout.label(index), source.noun, lines, []) for index in (*used, *wanted)}
     width, needed = len(layout.names), max(used) + 1
@@ -138,6 +161,16 @@ def gather(
         if label not in above:
             raise ReadError(f"{source.noun} {lines[-1]}: {quote(label)} marks a summary, not a sample; delete that row")
     return columns
+
+
+def _whole_column(found: Numbers | Iterator[str], label: str) -> Column:
+    if isinstance(found, Numbers):
+        return Column(label, "row", range(1, len(found.values) + 1), [], found)
+    chunks, count = [], 0
+    while cells := list(islice(found, _CHUNK_ROWS)):
+        chunks.append(JOINT.join(cells))
+        count += len(cells)
+    return Column(label, "row", range(1, count + 1), chunks)
 
 
 def _samples(source: Source, layout: Layout) -> Iterator[Row]:

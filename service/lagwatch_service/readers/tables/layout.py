@@ -6,8 +6,9 @@ spoilt, is left in the data, where it is either read or refused.
 """
 
 from collections import Counter
+from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 
 from ...batch import ReadError
@@ -29,6 +30,8 @@ class Layout:
         head: the rows of data that have been taken from the source already.
         increment: the seconds for each count in the first column, where the header gives them.
         titles: one for each column, from all the rows of a header that has several; otherwise empty.
+        period: the seconds between rows, where the format gives them.
+        likely: the columns that the format means for some roles, by name.
     """
 
     names: list[str]
@@ -37,6 +40,8 @@ class Layout:
     head: list[Row]
     increment: float | None = None
     titles: tuple[str, ...] = ()
+    period: float | None = None
+    likely: Mapping[str, str] = field(default_factory=dict)
 
     def label(self, column: int) -> str:
         """Name a column in a message."""

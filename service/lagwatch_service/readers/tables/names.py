@@ -7,8 +7,12 @@ from ..options import ReadOptions
 
 DEFAULT_NAMES = {"u": ("u", "input"), "y": ("y", "output"), "seq": ("seq",)}
 LIKELY_NAMES = {
-    "u": re.compile(r"(?:[uv][ _(]?)?in\)?|.*\b(?:input|eingang|entr[ée]e|entrada|ingresso)\b.*"),
-    "y": re.compile(r"(?:[uvy][ _(]?)?out\)?|.*\b(?:output|ausgang|sortie|salida|uscita)\b.*"),
+    "u": re.compile(
+        r"(?:[uv][ _(]?)?in\)?|u ?\d+|.*\b(?:input(?:s|data|signal|\d+)?|eingang|entr[ée]e|entrada|ingresso)\b.*"
+    ),
+    "y": re.compile(
+        r"(?:[uvy][ _(]?)?out\)?|y ?\d+|.*\b(?:output(?:s|data|signal|\d+)?|ausgang|sortie|salida|uscita)\b.*"
+    ),
 }
 """Names that only settle which of two columns is which."""
 _ACTUATOR = re.compile(
@@ -33,7 +37,7 @@ _TIME_UNITS = {word + s: ratio for words, ratio in _SECONDS.items() for word in 
 _TIME_NAME = re.compile(
     r"(?:(?:elapsed|rel|relative|abs|absolute|unix|epoch|utc|local|sample|sampling|log|run|system)[ _.-]?)?"
     r"(?:t|ts|time|time[ _-]?stamp|stamp|date|date[ _/&-]*time|elapsed|epoch|time[ _]of[ _]day"
-    r"|x-axis|x_value|_time|t_stamp"
+    r"|x-axis|x_value|_time|t_stamp|tout|samplinginstants"
     r"|zeit|uhrzeit|zeitstempel|datum|temps|horodatage|heure|tiempo|fecha|hora|tempo|tijd|tid|czas"
     r"|время|дата|时间|時間|時刻|시간)"
     r"(?:[ _.-]?(?:utc|local|elapsed|unix|epoch))?"

@@ -30,6 +30,7 @@ def find_decimal_mark(columns: Sequence[Column], options: ReadOptions) -> str:
     """
     if options.decimal is not None:
         return "." if options.decimal == "point" else ","
+    columns = [column for column in columns if column.numbers is None]
     if not any("," in chunk for column in columns for chunk in column.chunks):
         return "."
     sure: dict[str, tuple[Column, int]] = {}
@@ -68,8 +69,8 @@ def find_decimal_mark(columns: Sequence[Column], options: ReadOptions) -> str:
 
 def parse_values(column: Column, mark: str, options: ReadOptions, role: str) -> NDArray[np.float64]:
     """Return a column's numbers, with NaN for the missing ones."""
-    values = np.empty(len(column))
-    for start, chunk in column.pieces():
+    values = np.empty(len(column)) if column.numbers is None else column.numbers.values
+    for start, chunk in column.pieces() if column.numbers is None else ():
         numbers = None
         if "_" not in chunk and _OTHER[mark] not in chunk:  # float() would take 1_000
             with suppress(ValueError):

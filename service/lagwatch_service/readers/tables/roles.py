@@ -89,6 +89,7 @@ class _Chooser:
         for role, wanted in given_roles(self.options):
             column = self._given(role, wanted)
             self.further[load_role(self.layout.names, column) if role == "load" else role] = column
+        self._take_likely()
         for role in ("u", "y", "seq"):
             if role not in self.taken:
                 self._take_named(role)
@@ -195,6 +196,13 @@ class _Chooser:
         """Tell whether every number among the options is a column's name, as where a scope's channels are 1 and 2."""
         given = [(getattr(self.options, role) or "").strip() for role in ("u", "y", "t", "seq")]
         return all(self.layout.names.count(text) == 1 for text in given if text.isdecimal())
+
+    def _take_likely(self) -> None:
+        for role, name in self.layout.likely.items():
+            column, is_wanted = self.layout.names.index(name), role != "u" or not self.options.y_alone
+            if is_wanted and getattr(self.options, role) is None and column in self._free():
+                (self.taken if role in ("u", "y") else self.further)[role] = column
+                self.notes.append(f"Took column {quote(name)} as {role}; {self.options.spell(role)} names another.")
 
     def _take_named(self, role: str) -> None:
         free = set(self._free())
@@ -318,8 +326,11 @@ class _Chooser:
     def _likeness(self, u: int, y: int) -> int:
         """Count how many of two columns are named like the role that they would get."""
         names = [fold(self.layout.names[column]).replace("_", " ") for column in (u, y)]
-        return (self.kinds[u] == {Kind.SWITCH}) + sum(
-            bool(LIKELY_NAMES[role].fullmatch(name)) for role, name in zip("uy", names, strict=True)
+        are_twins = names[0][:1] + names[1][:1] == "uy" and names[0][1:] == names[1][1:]  # as uVal and yVal are
+        return (
+            (self.kinds[u] == {Kind.SWITCH})
+            + are_twins
+            + sum(bool(LIKELY_NAMES[role].fullmatch(name)) for role, name in zip("uy", names, strict=True))
         )
 
     def _is_counter(self, column: int) -> bool:

@@ -34,12 +34,19 @@ class Stamps(NamedTuple):
 
 def parse_stamps(series: list[Stamps], mark: str, options: ReadOptions, notes: list[str]) -> list[Floats]:
     """Return each column's stamps in seconds. Dates that name no zone are in the options', or else as in UTC."""
+    if (stored := series[0].column.numbers) and stored.dates:
+        found = [_known(each.column, options) for each in series]
+        return found if stored.dates == "utc" else _from_local(found, options, notes)
     if all(holds_numbers(each.column) for each in series):
         return [_parse_counted(each.column, each.name, each.unit, mark, options, notes) for each in series]
     found = [_parse_written(each.column, each.dates, options, notes) for each in series]
     first = series[0].column.cell(0)
     if names_zone(first) or not (series[0].dates or split_stamp(first)[0]):
         return found
+    return _from_local(found, options, notes)
+
+
+def _from_local(found: list[Floats], options: ReadOptions, notes: list[str]) -> list[Floats]:
     if options.time_zone:
         return in_zone(found, options.time_zone)
     return across_clock_changes(found, notes, options.spell("time_zone"))
@@ -47,22 +54,31 @@ def parse_stamps(series: list[Stamps], mark: str, options: ReadOptions, notes: l
 
 def is_empty(column: Column) -> bool:
     """Tell whether every cell is missing."""
+    if column.numbers is not None:
+        return bool(np.isnan(column.numbers.values).all())
     return all(cell.strip().lower() in MISSING for cell in column.cells())
 
 
 def holds_numbers(column: Column) -> bool:
     """Tell a column of numbers from one of dates or times of day."""
+    if column.numbers is not None:
+        return True
     kinds = [kind_of(cell) for cell in column.chunks[0].split(JOINT)[:ENOUGH_ROWS]]
     return kinds.count(Kind.NUMBER) > sum(kind in STAMPS for kind in kinds)
+
+
+def _known(column: Column, options: ReadOptions, mark: str = ".") -> Floats:
+    t = parse_values(column, mark, options, "t")
+    if (absent := np.isnan(t)).any():
+        raise _not_a_stamp(column, int(absent.argmax()), options)
+    return t
 
 
 def _parse_counted(
     column: Column, name: str, unit: str, mark: str, options: ReadOptions, notes: list[str]
 ) -> NDArray[np.float64]:
     """Return stamps that are numbers, scaled by the unit in the column's name or in the row of units."""
-    t = parse_values(column, mark, options, "t")
-    if (absent := np.isnan(t)).any():
-        raise _not_a_stamp(column, int(absent.argmax()), options)
+    t = _known(column, options, mark)
     unit, ratio = time_unit(name, unit)
     if ratio is not None:
         if ratio != (1, 1):

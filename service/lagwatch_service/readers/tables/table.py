@@ -108,7 +108,7 @@ def batch_of(columns: dict[int, Column], source: Source, layout: Layout, roles: 
     stamps = [] if time is None else [_stamps(columns, layout, time, roles.date, notes)]
     values, mark = parse_signals(signals, stamps, options, notes)
     t: Floats | None = None
-    period = None
+    period = layout.period
     if time == 0 and layout.increment is not None:
         t = parse_seq(columns[time], mark, options).astype(np.float64) * layout.increment
     elif stamps and (period := _period_in(stamps[0], mark, options, notes)) is None:
@@ -137,7 +137,7 @@ def _period_in(stamps: Stamps, mark: str, options: ReadOptions, notes: list[str]
     if len(column) < _FEWEST_UNDER_A_PERIOD or not names_period(stamps.name) or not holds_numbers(column):
         return None
     first = column.cell(0)
-    if any(cell.strip() and cell != first for cell in column.cells()):
+    if column.cell(1).strip() not in ("", first) or any(cell.strip() and cell != first for cell in column.cells()):
         return None
     alone = stamps._replace(column=column.take(np.zeros(1, np.int64)))
     period = float(parse_stamps([alone], mark, options, [])[0][0])

@@ -20,6 +20,8 @@ _WORDY = re.compile(r"[^\d\0\s.,+eE-]")
 
 def replace_words(column: Column, options: ReadOptions, notes: list[str]) -> None:
     """Write on and off as 1 and 0, and as NaN whatever stands for a missing value."""
+    if column.numbers is not None:
+        return
     given = {word.strip().casefold() for word in options.missing}
     absent: Counter[str] = Counter()
     has_switches = False
@@ -79,6 +81,8 @@ def without_given(values: Floats, column: Column, options: ReadOptions, notes: l
 
 def filled(column: Column) -> Flags:
     """Tell for each cell whether anything is written in it."""
+    if column.numbers is not None:
+        return np.ones(len(column), bool) if column.numbers.is_blank is None else ~column.numbers.is_blank
     if not any(f"{JOINT}{JOINT}" in f"{JOINT}{chunk.replace(' ', '')}{JOINT}" for chunk in column.chunks):
         return np.ones(len(column), bool)
     return np.fromiter((bool(cell.strip()) for cell in column.cells()), bool, len(column))
