@@ -11,7 +11,7 @@ ROOT = Path(__file__).parent.parent
 
 # Each folder may import those before it, and no others.
 LAYERS = {
-    "lagwatch": ["record", "runtime", "analysis", "screening", "process", "oscillations", "taps"],
+    "lagwatch": ["record", "timing", "runtime", "analysis", "screening", "process", "oscillations", "taps"],
     "lagwatch.taps": ["intake", "core", "guards", "models", "machine"],
     "lagwatch_service": [
         "timing",

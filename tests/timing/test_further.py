@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from lagwatch.timing.grid import regularize
 from lagwatch_service.batch import Batch, Cells
-from lagwatch_service.timing.grid import regularize
 
 RANDOM = np.random.default_rng(0)
 EVEN = np.arange(200.0)

@@ -8,10 +8,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from lagwatch.timing.join import Join
+from lagwatch.timing.rule import Rule
 from lagwatch_service.readers import ReadOptions, read_file, regularize
 from lagwatch_service.sessions.bound import Bound
-from lagwatch_service.timing.join import Join
-from lagwatch_service.timing.rule import Rule
 from lagwatch_service.wire import Binding
 
 NAN = math.nan

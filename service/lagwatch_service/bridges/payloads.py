@@ -8,12 +8,13 @@ from datetime import datetime
 from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
+from lagwatch.timing.dates import is_plausible
+
 from ..batch import MAX_MAGNITUDE
 from ..phrases import quote
 from ..readers.tables.cells import MISSING
 from ..readers.tables.words import means_no_value
 from ..signals.readings import LATEST_STAMP, check_name, check_stamp, word_value
-from ..timing.dates import is_plausible
 
 _LARGEST_PAYLOAD, _MOST_VALUES, _DEEPEST = 1 << 18, 2000, 8
 _TIME_KEYS = ("t", "time", "timestamp")

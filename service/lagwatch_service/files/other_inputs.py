@@ -17,10 +17,10 @@ import scipy  # which imports its filters when they are first used
 from lagwatch import Config, Process, ProcessPlot, StatusWarning
 from lagwatch.process.results import Load
 from lagwatch.record import LOAD, MAX_LOADS
+from lagwatch.timing.grid import regularize
 
 from ..batch import Batch, Floats, ReadError
 from ..phrases import quote
-from ..timing.grid import regularize
 from .process_fit import plot_of_batch
 
 OTHER_INPUT = "other_input"

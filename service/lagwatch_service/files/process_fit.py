@@ -7,9 +7,9 @@ import numpy as np
 import lagwatch
 from lagwatch import Config, Process, ProcessPlot, SampleError
 from lagwatch.record import Record
+from lagwatch.timing.grid import regularize
 
 from ..batch import Batch, Floats, Ints, ReadError
-from ..timing.grid import regularize
 
 MOST_SLOTS = 5_000_000
 """Only the latest so many samples, gaps included, are fitted. That bounds the memory after a very long outage."""

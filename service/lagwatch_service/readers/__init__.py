@@ -1,7 +1,8 @@
 """Turn files and request bodies into batches of samples."""
 
+from lagwatch.timing.grid import regularize
+
 from ..batch import MAX_MAGNITUDE, MAX_SEQ, Batch, ReadError, TooLarge
-from ..timing.grid import regularize
 from .compression import gunzip
 from .files import read_file
 from .json.samples import read_json

@@ -7,14 +7,14 @@ from typing import Any
 from pydantic_core import from_json, to_json
 
 from lagwatch import StatusWarning
+from lagwatch.timing.backfill import Backfill
+from lagwatch.timing.join import Join
+from lagwatch.timing.leaps import Leap
+from lagwatch.timing.rule import Rule
+from lagwatch.timing.track import Track
+from lagwatch.timing.waiting import Unused
 
 from ..signals.following import Following
-from ..timing.backfill import Backfill
-from ..timing.join import Join
-from ..timing.leaps import Leap
-from ..timing.rule import Rule
-from ..timing.track import Track
-from ..timing.waiting import Unused
 from ..wire import Binding
 from .signal_warnings import signal_warnings
 

@@ -8,17 +8,17 @@ import numpy as np
 from lagwatch import Config
 from lagwatch.config import LONGEST_FILL
 from lagwatch.record import Record
+from lagwatch.timing.join import Join, Joined, TooManySamples
+from lagwatch.timing.leaps import is_steady
+from lagwatch.timing.rule import Rule
+from lagwatch.timing.track import Series, Track
+from lagwatch.timing.waiting import Tally
 
 from ..batch import MAX_SEQ, Ints
 from ..phrases import listing, quote
 from ..problems import Kind, Problem
 from ..signals.names import matches
 from ..timing.clock import Clock, Overlap
-from ..timing.join import Join, Joined, TooManySamples
-from ..timing.leaps import is_steady
-from ..timing.rule import Rule
-from ..timing.track import Series, Track
-from ..timing.waiting import Tally
 from ..wire import Binding
 from .bound import Bound
 from .draft import Draft

@@ -4,15 +4,15 @@ import math
 from collections.abc import Mapping
 
 from lagwatch import StatusWarning
+from lagwatch.timing.join import Join
+from lagwatch.timing.leaps import is_steady
+from lagwatch.timing.pace import Habit
+from lagwatch.timing.rule import Rule
+from lagwatch.timing.track import Track
+from lagwatch.timing.waiting import Unused
 
 from ..phrases import duration, plural
 from ..signals.following import Following
-from ..timing.join import Join
-from ..timing.leaps import is_steady
-from ..timing.pace import Habit
-from ..timing.rule import Rule
-from ..timing.track import Track
-from ..timing.waiting import Unused
 from ..wire import Binding
 
 _SILENT_PAUSES, _LONGEST_PAUSE = 4, 6 * 3600

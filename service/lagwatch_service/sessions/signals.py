@@ -6,13 +6,14 @@ from contextlib import suppress
 from datetime import UTC, datetime
 from functools import partial
 
+from lagwatch.timing.waiting import Tally
+
 from .. import metrics
 from ..problems import Kind, Problem
 from ..signals.names import Matcher
 from ..signals.readings import Readings
 from ..store.directory import Directory, HeardSignals, names_in
 from ..store.link import Link
-from ..timing.waiting import Tally
 from ..wire import Binding, ReadingsReply, Signal, SignalPage
 from .draft import Draft
 from .driver import Driver

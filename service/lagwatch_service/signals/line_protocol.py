@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 from line_protocol_parser import LineFormatError, parse_line
 
+from lagwatch.timing.dates import PER_SECOND, is_plausible, unit_of
+
 from ..batch import MAX_MAGNITUDE, TooLarge
-from ..timing.dates import PER_SECOND, is_plausible, unit_of
 from .names import field_name, series_name
 from .readings import LATEST_STAMP, Readings, check_name, check_value, word_value
 

@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from lagwatch.record import Record
+from lagwatch.timing.repeats import repeats, row_keys
 
 from ..batch import MAX_SEQ, Batch, Floats, Ints
 from ..problems import Kind, Problem
 from .phase import OffGrid, Phase, follow
-from .repeats import repeats, row_keys
 from .rows import NO_ROWS, Rows
 
 _SAME_STAMP = 0.05  # of a period: one instant may be rounded in two ways

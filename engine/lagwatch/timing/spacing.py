@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..batch import Flags, Floats, Ints
+from .batch import Flags, Floats, Ints
 
 _LASTING = 4  # rows that must stay late after a hole
 _LEVEL = 8  # rows on either side that measure a hole

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..batch import Floats
+from .batch import Floats
 from .spacing import Spacing, slope
 
 _CROWDED = 4

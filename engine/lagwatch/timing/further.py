@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from lagwatch.record import LOAD
-
-from ..batch import Floats
+from ..record import LOAD
+from .batch import Floats
 
 
 def at_moments(name: str, t: Floats, values: Floats, moments: Floats, slack: float) -> Floats:

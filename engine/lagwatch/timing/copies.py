@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..batch import Batch, Flags, Floats
 from ..phrases import plural
+from .batch import Batch, Flags, Floats
 from .repeats import same_as_before
 from .spacing import slope, slots_of
 

@@ -6,11 +6,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from lagwatch.record import Record
-
-from ..batch import MAX_SEQ, Batch, Floats, Ints, ReadError
 from ..phrases import plural
+from ..record import Record
 from .arrivals import spacing_of_bursts
+from .batch import MAX_SEQ, Batch, Floats, Ints, ReadError
 from .copies import at_stored_pace, without_copies
 from .file_join import join_if_apart, with_settings_held
 from .further import at_moments

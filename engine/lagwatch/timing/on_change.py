@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from lagwatch.record import Record
-
-from ..batch import Floats, Ints
+from ..record import Record
+from .batch import Floats, Ints
 from .repeats import same_as_before
 from .spacing import slope, slots_of
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..batch import Flags, Floats, Ints
+from .batch import Flags, Floats, Ints
 
 
 def repeats(values: Floats | Ints, order: Ints) -> tuple[Ints, Ints]:

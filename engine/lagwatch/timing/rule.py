@@ -5,8 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
-from lagwatch.record import LOAD, PAIR
-
+from ..record import LOAD, PAIR
 from .pace import Habit
 from .track import Manner
 

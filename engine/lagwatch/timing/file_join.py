@@ -4,10 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from lagwatch.record import LOAD, PAIR
-
-from ..batch import Batch, Flags, Floats, ReadError
 from ..phrases import plural
+from ..record import LOAD, PAIR
+from .batch import Batch, Flags, Floats, ReadError
 from .further import at_moments
 from .join import Join, TooManySamples
 from .rule import GAP_PERIODS, Between, Rule
