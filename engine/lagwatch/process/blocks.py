@@ -126,10 +126,13 @@ class Blocks:
         """Of y, about its mean in each run."""
         return float(np.mean(self.centred(self.y) ** 2))
 
-    @cached_property
-    def u_range(self) -> tuple[float, float]:
-        """The least and the most of u, its values before the runs included."""
-        return float(min(self.u.min(), self.rest.min())), float(max(self.u.max(), self.rest.max()))
+    def tested_range(self, *, from_rest: bool) -> tuple[float, float]:
+        """The least and the most of u while y was logged. Its first level tests nothing unless the plant rested."""
+        openings = np.array([run.opening for run in self.runs])[self.run_of] // self.size
+        values = self.at_rows(self.u)
+        values = np.append(values, self.rest) if from_rest else values[self.place > openings]
+        values = values if len(np.unique(values)) > 1 else np.append(self.u, self.rest)
+        return float(values.min()), float(values.max())
 
     @cached_property
     def travel(self) -> Floats:

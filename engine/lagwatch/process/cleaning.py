@@ -76,7 +76,9 @@ def without_spikes(run: Run, response: Floats) -> Run:
     above, below = maximum_filter1d(response, 5) - response, response - minimum_filter1d(response, 5)
     slack = np.where(residual > median_filter(residual, 15, mode="mirror"), above, below) + 0.2 * (above + below)
     least = _LEAST_SPIKE * np.nanstd(run.y) + slack + screening.resolution(run.y)
-    return replace(run, y=without(run.y, screening.residual_spikes(run.y - response, least)))
+    # A corner that the model misses, as where slack is taken up, is no spike in y itself.
+    stands_out = np.abs(run.y - median_filter(screening.held(run.y), 15, mode="mirror")) > least / 2
+    return replace(run, y=without(run.y, screening.residual_spikes(run.y - response, least) & stands_out))
 
 
 def with_blind_stretches(run: Run, dead_time: float, time_scale: float) -> Run:
@@ -108,7 +110,8 @@ def _truly_at_rest(u: Floats, y: Floats) -> Mask:
     end = int(np.argmax(y != y[0])) if len(y) else 0
     if end > 1 and np.count_nonzero(np.diff(u[:end])) <= 2:
         marks[:end] = True
-        marks |= (y == 0) & (y[0] == 0) & (u == u[0])
+        for start, stop in screening.stretches((y == 0) & (y[0] == 0)):
+            marks[start:stop] |= np.mean(u[start:stop] == u[0]) > 0.5  # it lasts a dead time into the next move
     return marks
 
 

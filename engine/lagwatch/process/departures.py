@@ -19,6 +19,10 @@ Limit = tuple[float, float, float]
 
 _MOST_RATIO = 20.0
 """Gains that differ by more are told by a limit, not by a ratio."""
+_NARROWEST = 0.15
+"""Limits leave at least this share of u's range. Under control, u clipped to a sliver is a copy of the setpoint."""
+_SAME_GAIN = 0.05
+"""A change of gain by less than this share is only the step of load that came with it."""
 _ONSETS = 24
 _SHARES = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9)
 
@@ -30,12 +34,11 @@ class Departure:
     values: tuple[float, ...] = ()
     low: float = 0.0
     high: float = 1.0
-    """The range of u in the record."""
+    """The range of u that the record tested."""
 
     linear: ClassVar[tuple[int, ...]] = ()
 
-    @classmethod
-    def guesses(cls, blocks: Blocks, plant: Plant) -> Iterator[tuple[float, ...]]:
+    def guesses(self, blocks: Blocks, plant: Plant) -> Iterator[tuple[float, ...]]:
         """Values to start from. There are none where the record couldn't show the departure."""
         yield from ()
 
@@ -72,16 +75,19 @@ class Departure:
         """The width of u's range."""
         return self.high - self.low
 
+    @property
+    def is_sound(self) -> bool:
+        """Whether a real actuator could have these values."""
+        return True
+
 
 class Limits(Departure):
     """The actuator stops at a low and a high value."""
 
-    @classmethod
-    def guesses(cls, blocks: Blocks, plant: Plant) -> Iterator[tuple[float, ...]]:
-        low, high = blocks.u_range
+    def guesses(self, blocks: Blocks, plant: Plant) -> Iterator[tuple[float, ...]]:
         ends = [(0.0, share) for share in _SHARES[1:]] + [(share, 1.0) for share in _SHARES[:-1]]
         ends += [(first, 1 - last) for first in _SHARES[:4] for last in _SHARES[:4]]
-        yield from ((low + first * (high - low), low + last * (high - low)) for first, last in ends)
+        yield from ((self.low + first * self.span, self.low + last * self.span) for first, last in ends)
 
     def limits(self, blocks: Blocks) -> list[Limit]:
         return [(self.low, self.high, 0.05 * self.span)] * 2
@@ -89,16 +95,18 @@ class Limits(Departure):
     def apply(self, u: Floats, clock: Floats, plant: Plant) -> Floats:
         return np.asarray(np.clip(u, min(self.values), max(self.values)))
 
+    @property
+    def is_sound(self) -> bool:
+        return max(self.values) - min(self.values) > _NARROWEST * self.span
+
 
 class TwoSlopes(Departure):
     """Above a knee, the gain is a multiple of that below it, as where one actuator heats and cools."""
 
     linear = (1,)
 
-    @classmethod
-    def guesses(cls, blocks: Blocks, plant: Plant) -> Iterator[tuple[float, ...]]:
-        low, high = blocks.u_range
-        yield from ((low + share * (high - low), 1.0) for share in _SHARES[1:-1])
+    def guesses(self, blocks: Blocks, plant: Plant) -> Iterator[tuple[float, ...]]:
+        yield from ((self.low + share * self.span, 1.0) for share in _SHARES[1:-1])
 
     def limits(self, blocks: Blocks) -> list[Limit]:
         # A slope that holds for under a tenth of the range rests on too few values.
@@ -118,8 +126,7 @@ class Curve(Departure):
 
     linear = (0, 1)
 
-    @classmethod
-    def guesses(cls, blocks: Blocks, plant: Plant) -> Iterator[tuple[float, ...]]:
+    def guesses(self, blocks: Blocks, plant: Plant) -> Iterator[tuple[float, ...]]:
         yield 0.0, 0.0
 
     def limits(self, blocks: Blocks) -> list[Limit]:
@@ -140,11 +147,9 @@ class Slack(Departure):
     """On each reversal, u moves by the slack before the actuator follows. The second value says where in the slack
     the actuator lay at first: 0.5 after u had risen, and -0.5 after it had fallen."""
 
-    @classmethod
-    def guesses(cls, blocks: Blocks, plant: Plant) -> Iterator[tuple[float, ...]]:
-        span = float(np.ptp(blocks.u_range))
+    def guesses(self, blocks: Blocks, plant: Plant) -> Iterator[tuple[float, ...]]:
         if blocks.crossings > 1:
-            yield from ((share * span, side) for share in (0.03, 0.1, 0.2, 0.4) for side in (-0.5, 0.0, 0.5))
+            yield from ((share * self.span, side) for share in (0.03, 0.1, 0.2, 0.4) for side in (-0.5, 0.0, 0.5))
 
     def limits(self, blocks: Blocks) -> list[Limit]:
         return [(0.0, 0.9 * self.span, 0.03 * self.span), (-0.5, 0.5, 0.3)]
@@ -160,11 +165,9 @@ class Friction(Departure):
     second value is the u that gives no force.
     """
 
-    @classmethod
-    def guesses(cls, blocks: Blocks, plant: Plant) -> Iterator[tuple[float, ...]]:
-        low, high = blocks.u_range
-        if not plant.integrating and not plant.rings and low <= 0 <= high:
-            yield from ((share * max(high, -low),) for share in (0.05, 0.1, 0.2, 0.35))
+    def guesses(self, blocks: Blocks, plant: Plant) -> Iterator[tuple[float, ...]]:
+        if not plant.integrating and not plant.rings and self.low <= 0 <= self.high:
+            yield from ((share * max(self.high, -self.low),) for share in (0.05, 0.1, 0.2, 0.35))
 
     def limits(self, blocks: Blocks) -> list[Limit]:
         return [(0.0, 0.5 * self.span, 0.02 * self.span), (self.low, self.high, 0.02 * self.span)][: len(self.values)]
@@ -194,8 +197,7 @@ class OpposedMotion(Departure):
 
     linear = (0,)
 
-    @classmethod
-    def guesses(cls, blocks: Blocks, plant: Plant) -> Iterator[tuple[float, ...]]:
+    def guesses(self, blocks: Blocks, plant: Plant) -> Iterator[tuple[float, ...]]:
         if plant.integrators == 1 and plant.lags and blocks.crossings > 1:
             yield (0.0,)
 
@@ -216,8 +218,7 @@ class VaryingDelay(Departure):
     The value is by how much, and is positive if that is the low end. The plant's own dead time is the shortest.
     """
 
-    @classmethod
-    def guesses(cls, blocks: Blocks, plant: Plant) -> Iterator[tuple[float, ...]]:
+    def guesses(self, blocks: Blocks, plant: Plant) -> Iterator[tuple[float, ...]]:
         if blocks.crossings > 1:
             yield from ((share * plant.response_time,) for share in (-0.8, -0.3, 0.3, 0.8))
 
@@ -244,8 +245,7 @@ class Upset(Departure):
 
     linear = (1,)
 
-    @classmethod
-    def guesses(cls, blocks: Blocks, plant: Plant) -> Iterator[tuple[float, ...]]:
+    def guesses(self, blocks: Blocks, plant: Plant) -> Iterator[tuple[float, ...]]:
         # With fewer moves, an upset could stand in for the response to one of them.
         if blocks.crossings > 2:
             yield from ((time, 0.0) for time in _onsets(blocks))
@@ -263,8 +263,7 @@ class GainChange(Departure):
 
     linear = (1, 2)
 
-    @classmethod
-    def guesses(cls, blocks: Blocks, plant: Plant) -> Iterator[tuple[float, ...]]:
+    def guesses(self, blocks: Blocks, plant: Plant) -> Iterator[tuple[float, ...]]:
         # Until u has been there and back, a plant that is slower one way would pass for one that changed.
         for time in _onsets(blocks):
             before = float(blocks.travel[blocks.clock < time].sum())
@@ -282,6 +281,10 @@ class GainChange(Departure):
         time, ratio, load = self.values
         return u + (1 - _since(time, clock)) * ((ratio - 1) * (u - (self.low + self.high) / 2) - load)
 
+    def refined(self, blocks: Blocks, plant: Plant) -> Departure:
+        time, ratio, load = self.values
+        return Upset((time, load), self.low, self.high) if abs(ratio - 1) < _SAME_GAIN else self
+
     def earlier(self, plant: Plant) -> Plant:
         """The plant before the change."""
         return replace(plant, gain=plant.gain * self.values[1])
@@ -290,8 +293,7 @@ class GainChange(Departure):
 class LossChange(GainChange):
     """The gain and the lag change together, as when a fan begins to cool a heater."""
 
-    @classmethod
-    def guesses(cls, blocks: Blocks, plant: Plant) -> Iterator[tuple[float, ...]]:
+    def guesses(self, blocks: Blocks, plant: Plant) -> Iterator[tuple[float, ...]]:
         if len(blocks.runs) == 1 and plant.time_constants and not plant.integrating and not plant.lead:
             yield from super().guesses(blocks, plant)
 

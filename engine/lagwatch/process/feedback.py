@@ -122,7 +122,10 @@ def lead_of_y(fit: Fit) -> float | None:
     law = np.array([y[now] - y[before], total[now] - total[before], np.ones(len(y[now]))])
     change, copy = u[now] - u[before], (y[before] - y[earlier])[None]
     by_law, by_copy = (np.var(change - regress(each, change) @ each) for each in (law, copy))
-    return lead if is_stepped(run) or is_stepped(Run(run.y, run.u)) or by_copy < _FAR_BETTER * by_law else None
+    if not (is_stepped(run) or is_stepped(Run(run.y, run.u)) or by_copy < _FAR_BETTER * by_law):
+        return None
+    # In smooth signals, a short lag and a longer lead fit as well as the shift that they add up to.
+    return lead - other.plant.lag_time if other.plant.lag_time < lead / 2 else lead
 
 
 def unstable_time(fit: Fit) -> float | None:

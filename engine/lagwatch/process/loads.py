@@ -68,6 +68,8 @@ def settled(rough: Fit) -> Fit:
     if form.lags + form.integrators == 1:
         form = replace(form, lags=form.lags + 1)
         rough = rough.again(None, form, replace(rough.model, plant=_with_further_lag(rough.plant)))
+    rough = _with_ramps(rough, form)
+    form = replace(rough.form, moves_loads=True)
     fit = rough = _with_direct_terms(rough, form)
     # One that moves with u must stay, or u would be credited with its effect, and with small errors.
     together = alike(fit.blocks)
@@ -86,6 +88,20 @@ def settled(rough: Fit) -> Fit:
         return fit
     fit, richer = fit.again(None, form), fit.again(None, form, replace(fit.model, loads=further))
     return richer if _is_better(richer, fit, 1) else fit
+
+
+def _with_ramps(fit: Fit, form: Form) -> Fit:
+    """Where u makes y ramp, as on a level, so does a load whose lag is too long for the record to show."""
+
+    def is_slow(plant: Plant) -> bool:
+        return plant.integrating or plant.lag_sum > fit.blocks.length / 4
+
+    if not is_slow(fit.plant) or not any(is_slow(load) and not load.integrating for _, load in fit.model.loads):
+        return fit
+    loads = tuple((name, Plant(load.dead_time, (), 1) if is_slow(load) else load) for name, load in fit.model.loads)
+    level = Model(_with_further_lag(Plant(fit.plant.dead_time, (), 1)), loads=loads)
+    ramps = fit.again(None, Form(1, 1, start=form.start, moves_loads=True), level)
+    return fit if _is_better(fit, ramps, 1) else ramps
 
 
 def _with_direct_terms(fit: Fit, form: Form) -> Fit:

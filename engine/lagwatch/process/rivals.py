@@ -44,8 +44,9 @@ def departed_fits(linear: Choice, quick: Fit | None) -> list[Fit]:
 
     `quick` is a fit to the quick changes of y, which a departure bends less than it does the linear fits.
     """
-    best = linear.best
-    if best.slow_error < max(min(MATERIAL, best.misfit / 2), MATERIAL / 4):
+    # A lead mimics most of an axis's friction, so a close fit by a richer form rules nothing out.
+    best, simplest = linear.best, selection.simplest(linear.fits)
+    if simplest.slow_error < max(min(MATERIAL, simplest.misfit / 2), MATERIAL / 4):
         return []
     bases = _bases(linear) + ([] if quick is None else [quick])
     trials = sorted((trial for base in bases for trial in _trials(base)), key=lambda trial: trial.cost)
@@ -54,7 +55,8 @@ def departed_fits(linear: Choice, quick: Fit | None) -> list[Fit]:
     by_kind = {type(trial.departure): trial for trial in reversed(promising)}
     by_base = {trial.base: trial for trial in reversed(promising)}
     kinds = sorted(by_kind.values(), key=lambda trial: trial.cost)[:_MOST_FITTED]
-    if not (fits := [trial.fitted() for trial in dict.fromkeys([*kinds, *by_base.values()])]):
+    fits = [trial.fitted() for trial in dict.fromkeys([*kinds, *by_base.values()])]
+    if not (fits := [fit for fit in fits if fit.departure.is_sound]):
         return []
     rival = selection.choose(fits).best
     closest = min(bases, key=lambda base: base.misfit)
@@ -94,9 +96,9 @@ def _trials(fit: Fit) -> list[_Trial]:
     known = fit.cleared(np.vstack([fit.sensitivities, fit.residual]))
     known, errors = known[:-1], known[-1]
     errors = errors - regress(known, errors) @ known
-    found = []
+    found, tested = [], blocks.tested_range(from_rest=fit.form.start == "rest")
     for kind in KINDS:
-        guesses = [kind(values, *blocks.u_range) for values in kind.guesses(blocks, plant)]
+        guesses = [kind(values, *tested) for values in kind((), *tested).guesses(blocks, plant)]
         if not guesses:
             continue
         changes = np.array([change for guess in guesses for change in _changes(fit, guess)])

@@ -33,6 +33,8 @@ _SECOND_LAG_COST = 3.0
 """Most plants have a second lag, and without it the dead time comes out long. So it costs less than BIC would ask."""
 _UNREST = 0.01
 """A free start must explain this further share, where the record looks as if it began at rest."""
+_PLAINLY_UNRESTED = 0.25
+"""Or it must leave only this share of the slow error, over several moves."""
 _HOPELESS = 10.0
 """A family is dropped if its first guess leaves this many times the error of the best."""
 _OUTCLASSED = 3.0
@@ -216,7 +218,9 @@ def _with_each_start(blocks: Blocks, form: Form, guess: Model) -> list[Fit]:
     fits = [fit_form(blocks, replace(form, start=first), guess)]
     if others and shows_rest(blocks):
         rested = fit_form(blocks, replace(form, start="rest"), guess)
-        if rested.misfit < fits[0].misfit + _UNREST:
+        # Over many moves, the start can't stand in for the response.
+        is_belied = blocks.crossings > 3 and fits[0].slow_error < _PLAINLY_UNRESTED * rested.slow_error
+        if rested.misfit < fits[0].misfit + _UNREST and not is_belied:
             return [rested]
     fits += [_refit(fits[0], replace(form, start=start)) for start in others]
     values = worth(fits[0])
@@ -277,12 +281,36 @@ def _with_rivals_of_the_best(fits: list[Fit]) -> list[Fit]:
     if not (best.form.start == "rest" and shows_rest(blocks)):
         forms = [replace(best.form, start=start) for start in possible_starts(blocks)]
         fits += [_refit(best, form) for form in forms if form not in [fit.form for fit in fits]]
+    return _with_drifts(fits)
+
+
+def _with_drifts(fits: list[Fit]) -> list[Fit]:
+    """Add a drift where it is in question, and drop the fits that are only a drift by another name."""
     # A long lead can mimic a drift, so the form is chosen among the others.
-    if steady := [fit for fit in fits if not fit.plant.integrating and fit.plant.lead <= 0]:
-        leader = choose(steady).best
-        if _is_promising(leader, blocks.as_own_columns(blocks.time)):
-            fits.append(_refit(leader, replace(leader.form, drifts=True)))
-    return fits
+    if not (steady := [fit for fit in fits if not fit.plant.integrating and fit.plant.lead <= 0]):
+        return fits
+    leader, blocks = choose(steady).best, fits[0].blocks
+    if not _is_promising(leader, blocks.as_own_columns(blocks.time)):
+        return fits
+    drifting = [_refit(fit, replace(fit.form, drifts=True)) for fit in dict.fromkeys([leader, simplest(steady)])]
+    first = min(drifting, key=lambda fit: fit.cost)
+    if first.slow_error > EXPLAINED * leader.slow_error:
+        return fits + drifting
+    # The drift pulled at the leader, so its form and its start are in doubt too.
+    form, plant = first.form, first.plant
+    if not (form.lead or form.rings):
+        form, plant = replace(form, lags=2), _two_lags(plant)
+    drifting += _with_each_start(blocks, form, replace(first.model, plant=plant))
+    best = min(drifting, key=lambda fit: fit.cost)
+    return [fit for fit in fits if not _mimics(fit, best) or explains(fit, best)] + drifting
+
+
+def _mimics(fit: Fit, drifting: Fit) -> bool:
+    """Whether a fit draws most of the drift with its start, which a lag as long as the record never forgets."""
+    blocks = fit.blocks
+    late = blocks.place > blocks.lengths[blocks.run_of] / 4
+    own, drift = (blocks.centred(each)[late] for each in (blocks.y - fit.driven - fit.residual, drifting.drift))
+    return bool(np.ptp(own) > EXPLAINED * np.ptp(drift)) and not is_simple(fit)
 
 
 def _integrating(blocks: Blocks, guess: Plant, like: Model) -> list[Fit]:

@@ -59,7 +59,8 @@ class Verdict:
         """The likeliest cause comes first: a controller also spoils the fit, and a poor fit widens the errors."""
         reading, blocks = self.reading, self.study.blocks
         yield from self._wrong_way()
-        if self._misfit > _CLOSE_FIT and any(map(feedback.slips, self._steered)):
+        is_linear = self._misfit <= _CLOSE_FIT and not self.study.fit.departure.values
+        if not is_linear and any(map(feedback.slips, self._steered)):
             yield messages.STICKS
         if self._misfit > _POOR_FIT:
             yield messages.POOR_FIT
@@ -76,12 +77,12 @@ class Verdict:
             feedback.tone_share(run, blocks.size) > _ONE_TONE and not feedback.is_stepped(run) for run in blocks.runs
         ):
             yield messages.ONE_FREQUENCY
-        if self._evidence < _LIKELY:
-            yield messages.LOOSE_FIT if blocks.crossings > 3 else messages.COINCIDENCE
         moves = [(run, np.diff(run.drive, prepend=0.0) ** 2) for run in blocks.runs]
         unseen = sum(squares[end] for run, squares in moves for _, end in run.blind if end < len(run))
         if unseen > sum(squares.sum() for _, squares in moves) / 2:
             yield messages.STEP_NOT_LOGGED
+        if self._evidence < _LIKELY:
+            yield messages.LOOSE_FIT if blocks.crossings > 3 else messages.COINCIDENCE
         if reading.gains is not None and min(gain / reading.plant.gain for gain in reading.gains) < -UNEVEN:
             yield messages.TURNS_ROUND
         if reading.own_gain_error > _WIDEST_GAIN_ERROR or reading.time_error > _WIDEST_TIME_ERROR:

@@ -57,7 +57,7 @@ def _lags(rng: Generator, count: int, **traits: Any) -> AwkwardPlant:
     lags = first * np.append(1.0, rng.uniform(0.05, 1.0 if count > 2 else 0.4, count - 1))
     gain = rng.choice([-1, 1]) * math.exp(rng.uniform(-1.5, 1.5))
     dead_time = round(first * rng.uniform(0.03, 0.5))
-    return AwkwardPlant(np.array([gain]), np.poly(-lags)[::-1], dead_time, first, **traits)
+    return AwkwardPlant(np.array([gain]), np.poly(-lags)[::-1].astype(float), dead_time, first, **traits)
 
 
 def many_lags(rng: Generator) -> AwkwardPlant:
@@ -72,7 +72,7 @@ def heat_soak(rng: Generator) -> AwkwardPlant:
     shares = np.append(own := rng.uniform(0.1, 0.7), (1 - own) * rng.dirichlet([2, 2]))
     numerator = sum(share * np.poly(-np.delete(lags, index))[::-1] for index, share in enumerate(shares))
     sensor = quick.quick_lag * rng.uniform(0.05, 0.3)
-    denominator = np.poly(-np.append(lags, sensor))[::-1]
+    denominator = np.poly(-np.append(lags, sensor))[::-1].astype(float)
     return AwkwardPlant(quick.numerator[0] * np.asarray(numerator), denominator, quick.dead_time, quick.quick_lag)
 
 
@@ -134,7 +134,8 @@ def tested(rng: Generator, plant: AwkwardPlant, controlled: bool) -> AwkwardTria
     noise = size * 10 ** rng.uniform(-2.5, -1.5) * rng.normal(size=len(moves))
     noise += size * rng.uniform(0, 0.02) * wander(rng, len(moves), plant.span)
     u, y = _run(plant, gain * plant.curve(moves) if controlled else moves, noise, rng.uniform(2.5, 5) * controlled)
-    slopes = np.diff(plant.curve(grid := np.linspace(*np.percentile(u, [1, 99]), 50))) / np.diff(grid)
+    grid = np.linspace(np.percentile(u, 1), np.percentile(u, 99), 50)
+    slopes = np.diff(plant.curve(grid)) / np.diff(grid)
     line = float(np.polyfit(u, plant.curve(u), 1)[0])
     scale = rng.uniform(5, 40)
     return AwkwardTrial(u * scale, y * scale + rng.uniform(-100, 300), plant, gain * line, float(slopes.max()))
