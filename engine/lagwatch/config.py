@@ -2,6 +2,7 @@
 
 import difflib
 import math
+from datetime import timedelta
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, Tag, model_validator
@@ -47,8 +48,16 @@ def _plain_number(value: Any) -> Any:
     return int(value) if isinstance(value, float) and value.is_integer() and abs(value) < 2**53 else value
 
 
+def in_seconds(period: Any) -> Any:
+    """A duration of Python, NumPy or pandas as seconds. Anything else is left as it is."""
+    if getattr(getattr(period, "dtype", None), "kind", None) == "m":
+        return float(period / type(period)(1, "s"))
+    return period / timedelta(seconds=1) if isinstance(period, timedelta) else period
+
+
 _Plain = BeforeValidator(_plain_number)
 _Variance = Annotated[float, Field(strict=True, gt=0, le=1e60), _Plain]
+_Period = Annotated[float, Field(strict=True, ge=1e-15, le=1e12), _Plain, BeforeValidator(in_seconds)]
 _Limit = Annotated[float, Field(strict=True), _Plain]
 
 
@@ -194,7 +203,7 @@ class Config(_Settings):
     """Estimate a constant offset in y."""
     after_converged: Literal["continue", "stop"] = "continue"
     """"stop" freezes the model; later samples are only counted."""
-    sample_period: Annotated[float, Field(strict=True, ge=1e-15, le=1e12), _Plain] | None = None
+    sample_period: _Period | None = None
     """Seconds between samples as sent."""
     decimate: _Decimate = 1
     """Samples averaged into one block; lags count blocks. "auto" finds the size that the plant needs."""

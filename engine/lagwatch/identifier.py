@@ -13,7 +13,7 @@ from .analysis import Analysis, ModelFinder, Outcome
 from .config import Config
 from .errors import SampleError
 from .oscillations.results import Spectrum
-from .record import LOAD, Record, as_samples
+from .record import LOAD, PAIR, Record, as_samples
 from .results import Event, Model, Status, Trace
 from .runtime import codec
 from .runtime.jit import collector_paused
@@ -23,6 +23,7 @@ from .taps.peer import TapsAnalysis
 if TYPE_CHECKING:
     from .oscillations.peer import OscillationAnalysis
     from .process.live.peer import ProcessAnalysis
+    from .timing.frames import Frames
 
 _MOST_SAMPLES = 2**62
 """Gaps may take the sample count this far, which leaves a 64-bit integer room for any real samples after them."""
@@ -71,6 +72,7 @@ class Identifier:
 
     def _hold(self, config: Config, analyses: Sequence[Analysis]) -> None:
         self._config, self._analyses = config, tuple(analyses)
+        self._frames: Frames | None = None
         self._oscillations = cast("OscillationAnalysis", analyses[-1]) if config.oscillations else None
         self._finders = cast(Sequence[ModelFinder], analyses[:-1] if config.oscillations else analyses)
         self._taps = analyses[0] if isinstance(analyses[0], TapsAnalysis) else None
@@ -133,14 +135,18 @@ class Identifier:
         """Take one sample, or arrays of them, and return the events that they cause. NaN and None are missing values.
 
         Only the process model reads `setpoint`, `manual` (true while the loop is in manual) and `loads`. With the
-        setting `oscillations`, u may be None for any number of values of y.
+        setting `oscillations`, u may be None for any number of values of y. Pandas Series whose index holds dates or
+        durations are placed on their own stamps, so that a missing row is a missing sample.
 
         Raises:
             SampleError: for unequal lengths or a value that isn't a number within 1e30. No sample is then taken.
         """
-        if self._alone and setpoint is None and manual is None and loads is None:
+        if self._alone and setpoint is None and manual is None and loads is None and not hasattr(y, "iloc"):
             return self._alone.take(as_samples(u, y))
-        return self._take(self._record(u, y, setpoint, manual, loads))
+        events = []
+        for missed, record in self._stretches(u, y, setpoint, manual, loads):
+            events += (self.skip(missed) if missed else []) + self._take(record)
+        return events
 
     def update_traced(
         self,
@@ -151,7 +157,14 @@ class Identifier:
         loads: Loads | None = None,
     ) -> tuple[list[Event], Trace]:
         """As `update`, and also return the taps' estimate after each sample."""
-        return self.take_traced(self._record(u, y, setpoint, manual, loads))
+        events, whole = [], Trace(sample=[], d=[], m=[], snr_db=[])
+        for missed, record in self._stretches(u, y, setpoint, manual, loads):
+            events += self.skip(missed) if missed else []
+            caused, trace = self.take_traced(record)
+            events += caused
+            for name, column in trace:
+                whole[name].extend(column)
+        return events, whole
 
     def take(self, record: Record) -> list[Event]:
         """As `update`, for samples that are in a record already."""
@@ -179,10 +192,19 @@ class Identifier:
         sample = list(range(first, first + len(record)))
         return events, Trace.model_construct(sample=sample, d=d, m=m, snr_db=column(trace[:, 2]))
 
-    def _record(self, u: Any, y: Any, setpoint: Any, manual: Any, loads: Loads | None) -> Record:
+    def _stretches(self, u: Any, y: Any, setpoint: Any, manual: Any, loads: Loads | None) -> list[tuple[int, Record]]:
+        """The samples as records, each after the count of the samples that its stamps show to be missing before it."""
         if u is None and self._oscillations:
             u = np.full(len(y) if isinstance(y, list | tuple) else np.size(y), np.nan)
-        return Record.of(u, y, setpoint, manual, loads)
+        if hasattr(y, "iloc"):
+            from .timing import frames, series
+
+            if (batch := series.batch_of(u, y, setpoint, manual, loads)) is not None:
+                if self._process:
+                    check_loads([*PAIR, *batch.further], self._config)
+                self._frames = self._frames or frames.Frames(self._config.sample_period)
+                return self._frames.stretches(batch)
+        return [(0, Record.of(u, y, setpoint, manual, loads))]
 
     def _take(self, record: Record) -> list[Event]:
         if self._process:
@@ -251,6 +273,7 @@ class Identifier:
         """An independent identifier in the same state."""
         twin = copy.copy(self)
         twin._hold(self._config, [analysis.copy() for analysis in self._analyses])
+        twin._frames = copy.copy(self._frames)
         return twin
 
     def to_bytes(self) -> bytes:

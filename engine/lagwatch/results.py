@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, model_validator
 
 from .config import Config
+from .display import model_html, status_html
 from .extras import control_library
 from .frozen import Result as Result
 from .frozen import StatusWarning as StatusWarning
@@ -168,6 +169,10 @@ class Status(Result):
             return {**data, "block": data["config"].get("decimate", 1)}
         return data
 
+    def _repr_html_(self) -> str:
+        """A sentence and a table, for a notebook."""
+        return status_html(self)
+
 
 class Event(Result):
     """Something that happened at a sample. `changed` carries the run that it ends, and that run's last estimate."""
@@ -247,3 +252,7 @@ class Model(Result):
         """The taps as a discrete transfer function of python-control, whose step is one lag."""
         taps = self.taps[: self.m]
         return control_library().tf(taps, [1.0] + [0.0] * (len(taps) - 1), self.lag_seconds or self.block)
+
+    def _repr_html_(self) -> str:
+        """A sentence and a table, for a notebook."""
+        return model_html(self)

@@ -3,6 +3,7 @@
 from html import escape
 from typing import Any
 
+from ..display import table
 from .results import Overlay, Process
 from .wording import figure as number
 
@@ -24,10 +25,7 @@ def as_html(process: Process) -> str:
     for load in process.loads:
         rows.append((f"load {load.name}", f"gain {number(load.gain)} ({load.grade})" if load.used else "not used"))
     rows += [(warning.code, warning.detail) for warning in process.warnings]
-    cells = "".join(
-        f'<tr><th>{escape(name)}</th><td style="text-align:left">{escape(text)}</td></tr>' for name, text in rows
-    )
-    return f"<p>{escape(process.summary)}</p><table>{cells}</table>"
+    return table(process.summary, rows)
 
 
 def figure(process: Process, overlay: Overlay | None) -> Any:

@@ -2,18 +2,22 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
 
 from ..errors import SampleError
-from ..record import MAX_MAGNITUDE, Record
+from ..record import MAX_MAGNITUDE
+from ..timing.series import Between
+from . import messages
 from .episodes import survey
 from .episodes.pool import Setup
 from .joint import fit_runs
 from .report import Finding
 from .results import Process
 from .runs import Loop, Run
+from .stamped import Placed, placed
 
 MOST_RUNS = 200
 """Each run has columns of its own in every step of the search."""
@@ -22,7 +26,7 @@ MOST_RUNS = 200
 def fit_process(
     u: Any,
     y: Any,
-    sample_period: float | None = None,
+    sample_period: float | timedelta | None = None,
     loop: Loop = "auto",
     *,
     u_before: float | None = None,
@@ -30,21 +34,24 @@ def fit_process(
     manual: Any = None,
     loads: Mapping[str, Any] | None = None,
     runs: Any = None,
+    between: Between | None = None,
 ) -> Process:
     """Fit a gain, a dead time and lags to a step test or a loop's log, and tune a controller for them.
 
-    In a long log, only the episodes that show the plant are fitted.
+    In a long log, only the episodes that show the plant are fitted. Pandas Series whose index holds dates or durations
+    are placed on their own stamps, as the rows of a file are.
 
     Args:
         u: The input, evenly sampled. NaN or None is a missing value.
         y: The output at the same times.
-        sample_period: Seconds between samples. Without it, times are in samples.
+        sample_period: Seconds between samples, or a duration. Without it or stamps, times are in samples.
         loop: "closed" if u is a controller's output, "open" if it isn't, or "auto" to judge from the data.
         u_before: The input at which the plant rested, for a log that begins just as u steps.
         setpoint: What the controller was asked to hold y at.
         manual: True where the loop was in manual.
         loads: Up to 8 measured disturbances or other inputs, by name.
         runs: A label for each sample, where several experiments follow one another. Each has its own start and offset.
+        between: What a stamped y is between its readings, where its stamps don't show that.
 
     Returns:
         The model. A record that can't support one gives a result with no grade, whose warning says why.
@@ -53,19 +60,24 @@ def fit_process(
         SampleError: if the signals are not numbers, or differ in length.
         ValueError: for a wrong setting.
     """
-    return find(Record.of(u, y, setpoint, manual, loads), sample_period, loop, u_before, runs).with_overlay()
+    return find(placed(u, y, sample_period, setpoint, manual, loads, runs, between), loop, u_before).with_overlay()
 
 
-def find(record: Record, period: float | None, loop: Loop, u_before: float | None, labels: Any = None) -> Finding:
+def find(samples: Placed, loop: Loop, u_before: float | None) -> Finding:
     """See `fit_process`."""
-    _check(period, loop, u_before)
+    record, period, labels, notes = samples
+    _check(loop, u_before)
     period = None if period is None else float(period)
     columns = np.ascontiguousarray(record.values.T)
     others = {name: np.ascontiguousarray(values) for name, values in record.loads.items()}
     whole = Run(columns[0], columns[1], others, None if u_before is None else float(u_before))
     runs = [replace(whole.between(start, end), u_before=whole.u_before) for start, end in _parts(labels, len(record))]
     setup = Setup(period, list(others), loop)
-    return survey.completed(record, fit_runs(runs, period, loop), setup, has_runs=len(runs) > 1)
+    found = survey.completed(record, fit_runs(runs, period, loop), setup, has_runs=len(runs) > 1)
+    if not notes:
+        return found
+    warnings = [*found.process.warnings, messages.remark("rows_placed", " ".join(notes))]
+    return replace(found, process=found.process.model_copy(update={"warnings": warnings}))
 
 
 def _parts(labels: Any, count: int) -> list[tuple[int, int]]:
@@ -82,14 +94,9 @@ def _parts(labels: Any, count: int) -> list[tuple[int, int]]:
     return list(zip(starts, [*starts[1:], count], strict=True))
 
 
-def _check(period: Any, loop: Any, u_before: Any) -> None:
-    def is_number(value: Any, low: float, high: float) -> bool:
-        real = isinstance(value, int | float | np.integer | np.floating) and not isinstance(value, bool)
-        return real and bool(low <= value <= high)
-
-    if period is not None and not is_number(period, 1e-15, 1e12):
-        raise ValueError("sample_period must be a number of seconds from 1e-15 to 1e12, or None")
+def _check(loop: Any, u_before: Any) -> None:
     if loop not in ("auto", "open", "closed"):
         raise ValueError('loop must be "auto", "open" or "closed"')
-    if u_before is not None and not is_number(u_before, -MAX_MAGNITUDE, MAX_MAGNITUDE):
+    is_number = isinstance(u_before, int | float | np.integer | np.floating) and not isinstance(u_before, bool)
+    if u_before is not None and not (is_number and abs(u_before) <= MAX_MAGNITUDE):
         raise ValueError("u_before must be a finite number, or None")

@@ -2,15 +2,17 @@
 
 import math
 from collections.abc import Mapping
+from datetime import timedelta
 from typing import Any
 
-from ..record import Record
+from ..timing.series import Between
 from . import closed_loop, tuning, usage
 from .fit import find
 from .plant import Floats, Plant
 from .report import Finding
 from .results import LoopResponse, Process, ProcessPlot
 from .runs import Loop
+from .stamped import placed
 
 _PACES = (4.0, 2.8, 2.0, 1.4, 1.0, 0.7, 0.5)
 """The closed-loop times on offer, as multiples of the recommended one."""
@@ -22,7 +24,7 @@ _THINNING = 8
 def plot_process(
     u: Any,
     y: Any,
-    sample_period: float | None = None,
+    sample_period: float | timedelta | None = None,
     loop: Loop = "auto",
     *,
     u_before: float | None = None,
@@ -30,13 +32,14 @@ def plot_process(
     manual: Any = None,
     loads: Mapping[str, Any] | None = None,
     runs: Any = None,
+    between: Between | None = None,
     first: int = 1,
 ) -> ProcessPlot:
     """As `fit_process`, with the record, the model's response to it, and the tuned loop's responses.
 
     `first` is the number of the first sample.
     """
-    return plot_of(find(Record.of(u, y, setpoint, manual, loads), sample_period, loop, u_before, runs), first)
+    return plot_of(find(placed(u, y, sample_period, setpoint, manual, loads, runs, between), loop, u_before), first)
 
 
 def plot_of(finding: Finding, first: int = 1) -> ProcessPlot:

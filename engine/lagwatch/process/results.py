@@ -203,13 +203,13 @@ class Process(Result):
     def simulate(self, u: Any, loads: "Mapping[str, Any] | None" = None) -> "NDArray[np.float64]":
         """y at the fitted period, from rest at the first inputs. It works at any grade.
 
-        `loads` holds each load that is `used`, by name.
+        `loads` holds each load that is `used`, by name. A Series with stamps gives a Series on the same stamps.
         """
-        return _later("usage").simulate(self, u, loads)  # type: ignore[no-any-return]
+        return _later("stamped").simulate(self, u, loads)  # type: ignore[no-any-return]
 
     def score(self, u: Any, y: Any, loads: "Mapping[str, Any] | None" = None) -> float:
         """`fit` on another record of the same period, with its own offset and start."""
-        return float(_later("usage").score(self, u, y, loads))
+        return float(_later("stamped").score(self, u, y, loads))
 
     def tune(self, form: Literal["PI", "PID"] = "PI", closed_loop_time: float | None = None) -> Tuning:
         """Settings for a loop of this time constant, or else the quickest that hold every plant within the errors.

@@ -91,6 +91,11 @@ class Batch:
         return len(self.u)
 
     @property
+    def numbers(self) -> Ints:
+        """Each row's slot, counted from 1, for a batch that is on an even grid."""
+        return 1 + (np.arange(len(self)) if self.seq is None else self.seq)
+
+    @property
     def record(self) -> Record:
         """A copy of the signals as one table."""
         values = np.array((self.u, self.y, *self.further.values()), np.float64).T

@@ -8,15 +8,9 @@ import lagwatch
 from lagwatch import Config, Process, ProcessPlot, SampleError
 from lagwatch.record import Record
 from lagwatch.timing.grid import regularize
+from lagwatch.timing.holes import SAME_PERIOD, without_holes
 
 from ..batch import Batch, Floats, Ints, ReadError
-
-MOST_SLOTS = 5_000_000
-"""Only the latest so many samples, gaps included, are fitted. That bounds the memory after a very long outage."""
-_MOST_EMPTY = 20
-"""A gap this many times as long as all the samples together parts two records, and the later one is fitted."""
-_SAME_PERIOD = 0.05
-"""Periods within this share of each other are the same, as a logger's jitter leaves them."""
 
 
 def plot_of(
@@ -40,7 +34,7 @@ def plot_of(
 def plot_of_batch(config: Config, batch: Batch, u_before: float | None = None) -> ProcessPlot:
     """The same for a file that is on an even grid."""
     try:
-        return plot_of(config, _numbers(batch), batch.record, u_before, batch.runs)
+        return plot_of(config, batch.numbers, batch.record, u_before, batch.runs)
     except SampleError as error:
         raise ReadError(str(error)) from None
 
@@ -52,7 +46,7 @@ def score_of(process: Process, config: Config, read: Batch) -> float:
         ReadError: if the file has another sample period, or lacks what the model needs.
     """
     batch, period = regularize(read)
-    if period and config.sample_period and abs(period / config.sample_period - 1) > _SAME_PERIOD:
+    if period and config.sample_period and abs(period / config.sample_period - 1) > SAME_PERIOD:
         raise ReadError(
             f"its samples are {period:.6g} s apart, and the model's {config.sample_period:.6g} s; give a record of the "
             "same period"
@@ -60,7 +54,7 @@ def score_of(process: Process, config: Config, read: Batch) -> float:
     runs = [batch] if batch.runs is None else [batch.pick(batch.runs == run) for run in np.unique(batch.runs)]
     scores = []
     for run in runs:
-        even = _without_holes(config, _numbers(run), run.record, None)[1]
+        even = _without_holes(config, run.numbers, run.record, None)[1]
         loads = {load.name: even.loads[load.name] for load in process.loads if load.name in even.loads}
         try:
             scores.append(process.score(even.u, even.y, loads))
@@ -69,25 +63,12 @@ def score_of(process: Process, config: Config, read: Batch) -> float:
     return float(np.average(scores, weights=[len(run) for run in runs]))
 
 
-def _numbers(batch: Batch) -> Ints:
-    return 1 + (np.arange(len(batch)) if batch.seq is None else batch.seq)
-
-
 def _without_holes(
     config: Config, numbers: Ints, record: Record, runs: Floats | None
 ) -> tuple[int, Record, Floats | None]:
     """The first sample's number, and the samples from it on, with each hole and each value out of range missing."""
-    if not len(numbers):
-        return 1, record, None
-    vast = np.flatnonzero(np.diff(numbers) > _MOST_EMPTY * len(numbers))
-    start = max(int(np.searchsorted(numbers, numbers[-1] - MOST_SLOTS)), int(vast[-1]) + 1 if len(vast) else 0)
-    first = int(numbers[start])
-    slots = numbers[start:] - first
-    columns = np.full((len(record.columns), slots[-1] + 1), np.nan)
-    columns[:, slots] = record.values[start:].T
-    for signal, limits in zip(columns, (config.u_range, config.y_range), strict=False):
+    first, even, runs = without_holes(numbers, record, runs)
+    for signal, limits in zip(even.values.T, (config.u_range, config.y_range), strict=False):
         if limits:
             signal[(signal < limits[0]) | (signal > limits[1])] = np.nan
-    if runs is not None:  # a hole belongs to the run before it
-        runs = runs[start:][np.searchsorted(slots, np.arange(slots[-1] + 1), side="right") - 1]
-    return first, Record(record.columns, columns.T), runs
+    return first, even, runs

@@ -117,8 +117,8 @@ class _File:
         with _complaints():
             parts = [self._as_numbers(piece.column(0)) for piece in self._pieces([field.name], 64 * _AT_ONCE)]
         values, is_null = (np.concatenate(each) for each in zip(*parts, strict=True))
-        dates = None if not is_dated else "utc" if field.type.tz else "local"
-        return Numbers(values, is_null if is_null.any() else None, dates)
+        nulls = is_null if is_null.any() else None
+        return Numbers(values, nulls, None if not is_dated else "utc" if field.type.tz else "local")
 
     def _cells(self, name: str) -> Iterator[str]:
         for piece in self._pieces([name], ENOUGH_ROWS):

@@ -8,6 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from lagwatch.timing.zones import across_clock_changes, in_zone
+
 from ...batch import MAX_MAGNITUDE, Floats, ReadError
 from ...phrases import quote
 from ..options import ReadOptions
@@ -16,7 +18,6 @@ from .columns import Column
 from .dates import ORDERS, names_zone, readings, split_stamp
 from .names import split_unit, time_unit
 from .numeric import parse_values
-from .zones import across_clock_changes, in_zone
 
 _DAY = 86400
 _LOGGING_STEPS = (120, 300, 600, 900, 1200, 1800, 3600)

@@ -5,7 +5,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from ...batch import Floats
+from .batch import Floats
 
 _HOUR, _QUARTER = 3600, 900
 _EPOCH = datetime(1970, 1, 1)
