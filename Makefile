@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint requirements.lock --editable
-BENCHMARKS ?= engine service readers trust watch loops process oscillations bridges paper faults
+BENCHMARKS ?= engine service readers trust watch loops process loads episodes oscillations bridges paper faults
 
 .PHONY: run test test-slow compiled lint bench lock
 

@@ -7,6 +7,7 @@ import sys
 import time
 import tracemalloc
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numba
@@ -17,7 +18,7 @@ from threadpoolctl import threadpool_limits
 
 from lagwatch import Config, Identifier, warm_up
 from lagwatch.taps.core import lattice
-from lagwatch_service.simulation import plants
+from lagwatch_service.simulation import histories, loops, plants
 
 from .common import main, table
 
@@ -150,6 +151,36 @@ def cases() -> None:
     table("Default settings, 50,000 samples", ["Session", "Microseconds a sample", "Against healthy"], rows)
 
 
+def loop_logs(runs: int = 4) -> None:
+    """Loops under control against white noise. A history has load upsets, setpoint moves and a shutdown."""
+    count, rows = 50_000, []
+    white = _data(count)
+
+    def history(rng: Any) -> tuple[Any, Any]:
+        log = histories.history(rng, moves=12, length=1250, process=loops.Process(2, 30, 5, 5))
+        return log.u, log.y
+
+    def loop(rng: Any, *, moves: bool) -> tuple[Any, Any]:
+        return loops.in_automatic(rng, loops.random_process(rng, 20, 200), count, setpoint_moves=moves)
+
+    kinds = {"at rest": partial(loop, moves=False), "setpoint moves": partial(loop, moves=True), "a history": history}
+    for name, make in kinds.items():
+        costs = np.zeros(3)
+        for seed in range(runs):
+            u, y = make(np.random.default_rng(seed))
+            costs += list(
+                _race(
+                    1000,
+                    count // 1000,
+                    white=(Identifier().update, *white, 1),
+                    fixed=(Identifier().update, u, y, 1),
+                    auto=(Identifier(Config(decimate="auto")).update, u, y, 1),
+                ).values()
+            )
+        rows.append((name, *costs[1:] / costs[0]))
+    table(f"Cost against white noise, {runs} logs of {count:,} samples a row", ["Log", "Default", '"auto"'], rows)
+
+
 def growth() -> None:
     """Neither time nor memory may grow with the number of samples."""
     u, y = _data(1_000_000)
@@ -177,4 +208,4 @@ def growth() -> None:
 if __name__ == "__main__":
     warm_up()
     with threadpool_limits(1):
-        main(__doc__, instruction_sets, peers, cases, growth)
+        main(__doc__, instruction_sets, peers, cases, loop_logs, growth)

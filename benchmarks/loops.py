@@ -8,7 +8,7 @@ from numpy.random import Generator
 from scipy.signal import lfilter
 
 from lagwatch import Config, Identifier
-from lagwatch_service.simulation import loops, plants
+from lagwatch_service.simulation import histories, loops, plants
 
 from .common import main, percent, repeat, table
 
@@ -27,6 +27,21 @@ def at_rest(runs: int = 1000) -> None:
     table(
         f"{runs:,} loops at rest, with lags of 2 to 600 samples", ["Settings", "Converged", "`controller_seen`"], rows
     )
+
+
+def _upset_run(rng: Generator, decimate: int | str) -> tuple[bool, bool]:
+    log, plant = histories.history(rng, length=200), Identifier({"decimate": decimate})
+    gains = []
+    for first in range(0, len(log.u), 50):
+        if "converged" in plants.kinds(plant.update(log.u[first : first + 50], log.y[first : first + 50])):
+            gains.append(plant.status().gain)
+    return bool(gains), any(abs(gain / log.process.gain - 1) > 0.2 for gain in gains if gain is not None)
+
+
+def upsets(runs: int = 200) -> None:
+    """A loop's history: load upsets, setpoint moves, a bump in manual and a shutdown, each of which can end a run."""
+    rows = ((size, *map(percent, np.array(repeat(_upset_run, runs, size)).T)) for size in (1, "auto"))
+    table(f"{runs} histories a row", ["`decimate`", "Ever converged", "Ever with the gain over 20% off"], rows)
 
 
 def _prompt_run(rng: Generator, loop: Any) -> tuple[bool, bool]:
@@ -148,4 +163,4 @@ def auto_cost() -> None:
 
 
 if __name__ == "__main__":
-    main(__doc__, at_rest, prompt, auto, auto_cost, logging_faults, saturation)
+    main(__doc__, at_rest, upsets, prompt, auto, auto_cost, logging_faults, saturation)

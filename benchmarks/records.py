@@ -1,6 +1,6 @@
 """Other people's measured records, with how to read each and what is known of its plant.
 
-They are read from the folder that LAGWATCH_TEST_DATA names. docs/benchmarks.md says where each comes from.
+They are read from the folder that LAGWATCH_TEST_DATA names. tests/README.md says where each comes from.
 """
 
 import os

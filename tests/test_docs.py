@@ -7,6 +7,8 @@ line before a block changes this:
 
     <!-- not run: the reason -->        the block is left out
     <!-- fails -->                      the block shows an error, and must fail
+
+A `text` block shows what the block before it prints, or some lines of that. `...` stands for anything.
 """
 
 import os
@@ -44,14 +46,36 @@ class Block(NamedTuple):
     language: str
     code: str
     fails: bool
+    prints: str = ""
 
 
 def examples(text):
-    return [
-        Block(text.count("\n", 0, m.start("code")) + 1, m["language"], textwrap.dedent(m["code"]), m["mark"] == "fails")
-        for m in FENCE.finditer(text)
-        if m["language"] in LANGUAGES and m["mark"] in (None, "fails")
-    ]
+    blocks, has_run = [], False
+    for m in FENCE.finditer(text):
+        code = textwrap.dedent(m["code"])
+        if m["language"] == "text" and blocks:
+            assert has_run, f"nothing that is run prints: {code}"
+            blocks[-1] = blocks[-1]._replace(prints=code)
+        elif has_run := m["language"] in LANGUAGES and m["mark"] in (None, "fails"):
+            blocks.append(Block(text.count("\n", 0, m.start("code")) + 1, m["language"], code, m["mark"] == "fails"))
+    return blocks
+
+
+def is_shown(shown, printed):
+    """A fraction may differ by 2% or by one in its last digit, as another processor's arithmetic can make it."""
+    pieces = re.split(r"(\d+\.\d+)", shown)
+    words = [re.escape(piece).replace(r"\.\.\.", ".*") for piece in pieces[::2]]
+    match = re.fullmatch(r"(\d+\.?\d*)".join(words), printed)
+    return bool(match) and all(
+        float(got) == pytest.approx(float(wanted), rel=0.02, abs=1.01 * 10 ** -len(wanted.partition(".")[2]))
+        for wanted, got in zip(pieces[1::2], match.groups(), strict=True)
+    )
+
+
+def lines_not_printed(shown, printed):
+    lines = iter(printed.splitlines())
+    wanted = [line for line in shown.splitlines() if line.strip(" .")]
+    return [line for line in wanted if not any(is_shown(line, each) for each in lines)]
 
 
 def anchors(page):
@@ -78,6 +102,7 @@ def run_shell(code):
     done = subprocess.run(
         ["bash", "-c", SHELL_PRELUDE + code], stdin=subprocess.DEVNULL, capture_output=True, text=True, timeout=180
     )
+    print(done.stdout)
     assert done.returncode == 0, f"{code}\n{done.stdout[-2000:]}\n{done.stderr[-2000:]}"
 
 
@@ -104,16 +129,17 @@ def readers_desk(docs_service, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page.read_text(encoding="utf-8"))], ids=name_of)
-def test_examples_run_as_printed(page, readers_desk):
+def test_examples_run_as_printed(page, readers_desk, capsys):
     names, unit_port = {"__name__": "__main__"}, str(free_port())
     for block in examples(page.read_text(encoding="utf-8")):
-        print(f"{name_of(page)}:{block.line}")
         code = re.sub(r"(127\.0\.0\.1|localhost):8000", readers_desk, block.code).replace("4712", unit_port)
         with pytest.raises(Exception, match=r".") if block.fails else nullcontext():
             if block.language == "python":
                 exec(compile("\n" * (block.line - 1) + code, str(page), "exec"), names)
             else:
                 run_shell(code)
+        printed = capsys.readouterr().out
+        assert not lines_not_printed(block.prints, printed), f"{name_of(page)}:{block.line} prints:\n{printed}"
 
 
 @pytest.mark.parametrize("page", PAGES, ids=name_of)
@@ -126,6 +152,17 @@ def test_marks_choose_the_blocks():
         "```sh\na\n```\n<!-- not run: slow -->\n```sh\nb\n```\n<!-- fails -->\n\n  ```python\n  c\n  ```\n```js\nd\n```"
     )
     assert examples(page) == [Block(2, "sh", "a\n", False), Block(11, "python", "c\n", True)]
+
+
+def test_printed_output_is_compared():
+    printed = "gain 0.702 at 24 s\nnoise\nthe end"
+    assert lines_not_printed("gain 0.7 at 24 s\n  ...\nthe ...", printed) == []
+    for wrong in ("gain 0.75 at 24 s", "gain 0.702 at 25 s", "gain 0.702", "the end\nnoise"):
+        assert lines_not_printed(wrong, printed)
+
+
+def test_the_manual_stays_short():
+    assert sum(len(page.read_text(encoding="utf-8").split()) for page in PAGES) <= 28_000
 
 
 def test_broken_links_are_found(tmp_path):

@@ -1,4 +1,4 @@
-"""Streaming system identification by relative entropy: a plant's response, delay and length after every sample."""
+"""Streaming system identification: a plant's gain, dead time, lags and impulse response, from its u and y."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any

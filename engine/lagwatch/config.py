@@ -184,7 +184,7 @@ class Config(_Settings):
     """The settings of a session. Every one has a default."""
 
     max_length: Annotated[int, Field(strict=True, ge=1, le=MAX_LENGTH), _Plain] = 128
-    """M: lags 0 to M - 1 are searched."""
+    """M: taps 0 to M - 1 are searched."""
     epsilon: Annotated[float, Field(strict=True, gt=0, lt=1), _Plain] = 0.01
     """Converged when the error bound is below this share of the signal power; 0.01 is 20 dB."""
     alpha: Annotated[float, Field(strict=True, gt=0, le=100), _Plain] = 4.0
@@ -206,7 +206,7 @@ class Config(_Settings):
     sample_period: _Period | None = None
     """Seconds between samples as sent."""
     decimate: _Decimate = 1
-    """Samples averaged into one block; lags count blocks. "auto" finds the size that the plant needs."""
+    """Samples averaged into one block; each tap spans one. "auto" finds the size that the plant needs."""
     forgetting: Annotated[float, Field(strict=True, gt=0, le=1), _Plain] = 1.0
     """The weight that old rows keep with each new row."""
     on_change: Literal["restart", "report", "off"] = "restart"
@@ -229,7 +229,7 @@ class Config(_Settings):
     min_delay: Annotated[
         int, Field(strict=True, ge=0, le=MAX_MIN_DELAY, exclude_if=lambda value: not value), _Plain
     ] = 0
-    """Samples of delay that come before the first of the max_length lags. Results include them."""
+    """Samples of delay that come before the first of the max_length taps. Results include them."""
 
     def __hash__(self) -> int:
         return hash(tuple(tuple(value) if isinstance(value, list) else value for _, value in self))

@@ -179,8 +179,9 @@ class Identifier:
         if self._taps is None:
             events = self.take(record)
         else:
+            record.check()
             with self._taps.tracing() as tables:
-                events = self.take(record)
+                events = self._take(record)
             for table in tables:  # the taps pass over the samples before a first u
                 trace[len(trace) - len(table) :] = table
         blank = trace[:, 1] == 0

@@ -17,7 +17,7 @@ LEFT_OUT_IF_NONE = Field(exclude_if=lambda value: value is None)
 
 
 class Delay(Result):
-    """The first lag at which the data show a response."""
+    """The first tap at which the data show a response: one sample more than the process model's dead time."""
 
     lag: int
     seconds: float | None
@@ -30,7 +30,7 @@ class Delay(Result):
 
 
 class Estimate(Result):
-    """The chosen window, with taps at lags d to m - 1, and its bounds. Powers are those of the whitened output."""
+    """The chosen window, with taps d to m - 1, and its bounds. Powers are those of the whitened output."""
 
     d: int
     m: int
@@ -45,7 +45,7 @@ class Estimate(Result):
     relative_entropy: float
     delay: Delay
     block: Annotated[int | None, LEFT_OUT_IF_NONE] = None
-    """The samples that one lag spans. It is given only under `decimate` "auto"."""
+    """The samples that one tap spans. It is given only under `decimate` "auto"."""
 
 
 class Convergence(Result):
@@ -131,7 +131,7 @@ class Status(Result):
     frozen: int = 0
     """Samples that were set aside because they only repeated the one before."""
     block: int = 1
-    """The samples that one lag now spans."""
+    """The samples that one tap now spans."""
     samples_needed: int
     """While warming up: the fewest further samples that give an estimate."""
     converged_at: int | None
@@ -201,7 +201,7 @@ class Trace(Result):
 
 
 class Taps(Result):
-    """An impulse response from lag 0, with standard errors."""
+    """An impulse response from tap 0, with standard errors."""
 
     taps: list[float]
     std: list[float]
@@ -232,7 +232,7 @@ class Model(Result):
     m: int
     delay: Delay
     taps: list[float]
-    """The least-squares taps of the window, from lag 0, and zero outside it."""
+    """The least-squares taps of the window, from tap 0, and zero outside it."""
     std: list[float]
     offset: float
     gain: float
@@ -240,7 +240,7 @@ class Model(Result):
     gain_std: float
     lag_seconds: float | None
     block: int = 1
-    """The samples that one lag spans."""
+    """The samples that one tap spans."""
     smooth: Taps
     """Taps under a prior that starts at the delay and decays."""
     noise: Noise
@@ -249,7 +249,7 @@ class Model(Result):
     modes: list[Mode]
 
     def to_control(self) -> Any:
-        """The taps as a discrete transfer function of python-control, whose step is one lag."""
+        """The taps as a discrete transfer function of python-control, whose step is one tap."""
         taps = self.taps[: self.m]
         return control_library().tf(taps, [1.0] + [0.0] * (len(taps) - 1), self.lag_seconds or self.block)
 

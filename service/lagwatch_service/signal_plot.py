@@ -8,10 +8,9 @@ from lagwatch import Config
 from lagwatch.results import Result
 
 from .batch import Batch, Floats, Ints
+from .epoch import as_date
 
 _BUCKETS = 1000
-_EARLIEST_DATE, _LATEST_DATE = 1e8, 1e11
-"""Stamps between these, in seconds, count from 1970."""
 
 
 class SignalPlot(Result):
@@ -24,14 +23,9 @@ class SignalPlot(Result):
     """The time of sample 1, in seconds since 1970; null where the samples have no dates."""
 
 
-def as_date(stamp: float | None) -> float | None:
-    """A stamp, if it counts from 1970."""
-    return stamp if stamp is not None and _EARLIEST_DATE < stamp < _LATEST_DATE else None
-
-
 def plot_of_y(config: Config, batch: Batch, start: float | None, buckets: int = _BUCKETS) -> SignalPlot:
     """Thin a file's y, which is on an even grid."""
-    return signal_plot(config, 1 + (np.arange(len(batch)) if batch.seq is None else batch.seq), batch.y, start, buckets)
+    return signal_plot(config, batch.numbers, batch.y, start, buckets)
 
 
 def signal_plot(config: Config, numbers: Ints, y: Floats, start: float | None, buckets: int = _BUCKETS) -> SignalPlot:

@@ -15,7 +15,7 @@ U, Y = Sensor(PLANTS["system2"], seed=2).read(3000)
 def test_the_plain_answer(lagwatch, table):
     run = lagwatch("identify", table(time=np.arange(3000) / 4, u=U, y=Y))
     assert (run.code, run.err) == (0, "")
-    for part in ("plant.csv: converged at sample", "11 lags (2.75 s)", "target 20.0 dB", "Took sample_period 0.25 s"):
+    for part in ("plant.csv: converged at sample", "11 taps (2.75 s)", "target 20.0 dB", "Took sample_period 0.25 s"):
         assert part in run.out
 
 

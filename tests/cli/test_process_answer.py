@@ -50,7 +50,7 @@ def test_taps_that_have_no_answer_are_folded_away_until_asked_for(lagwatch, tabl
 def test_taps_that_alone_answer_come_first(lagwatch, table):
     u = np.random.default_rng(0).normal(size=1500)
     path = table(u=u, y=np.convolve(u, np.eye(40)[5] - np.eye(40)[21] + np.eye(40)[39])[:1500] + 0.02 * u[::-1])
-    assert "the delay is 5 lags, by the taps" in lagwatch("identify", path).out.splitlines()[0]
+    assert "the delay is 5 taps, by the taps" in lagwatch("identify", path).out.splitlines()[0]
     assert next(iter(lagwatch("identify", path, "--json").json)) == "model"
 
 

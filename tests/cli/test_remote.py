@@ -59,7 +59,7 @@ def test_watch_shows_what_simulate_posted(lagwatch, service, name, monkeypatch):
     assert f"{name}: converged" in lagwatch("simulate", "--session", name).out
     event, status = lagwatch("watch", name, "--until-converged").out.splitlines()
     assert event.startswith("converged at sample")
-    assert "delay 11 lags" in status
+    assert "delay 11 taps" in status
     lines = lagwatch("watch", name, "--until-converged", "--json", "--after", "1-gone").out.splitlines()
     assert [json.loads(line)["type"] for line in lines] == ["gap", "converged", "status"]
 

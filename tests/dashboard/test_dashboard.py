@@ -62,7 +62,7 @@ async def test_a_session_converges_takes_a_file_and_survives_a_restart(page, sta
 
     post(service, "rig", u[20:300], y[20:300])
     await expect_state(page, "Converged")
-    await expect(headline(page, "Delay")).to_have_text("3 lags · 150 ms")
+    await expect(headline(page, "Delay")).to_have_text("3 taps · 150 ms")
     assert max((await plotted(page, "impulse"))["Taps"]) == pytest.approx(1, abs=0.01)
     assert any(url.endswith("/model") for url in requests)
 
@@ -78,7 +78,7 @@ async def test_a_session_converges_takes_a_file_and_survives_a_restart(page, sta
     post(service, "rig", *record(600, delay=6, seed=1))
     await expect(page.locator("#connection")).to_have_text("Live")
     await expect(page.locator(".events li strong")).to_have_text(["Converged", "Plant changed", "Converged"])
-    await expect(headline(page, "Delay")).to_have_text("6 lags · 300 ms")
+    await expect(headline(page, "Delay")).to_have_text("6 taps · 300 ms")
     await expect(page.get_by_role("alert")).to_have_count(0)
     assert "after=" in sockets[-1]
     assert all(url.startswith(service.url) for url in requests)
@@ -98,7 +98,7 @@ async def test_a_dropped_file_is_asked_about_and_its_text_stays_text(page, servi
 
     await expect(page.locator("#message")).to_contain_text(f"Took 400 samples from {name}<img src=x>.csv")
     await expect(page.get_by_role("heading", level=1)).to_have_text(f"{name}-img-src-x")
-    await expect(headline(page, "Delay")).to_have_text("3 lags")
+    await expect(headline(page, "Delay")).to_have_text("3 taps")
     await expect_no_markup_ran(page)
 
     await press(page, "Choose other columns")
@@ -178,7 +178,7 @@ async def test_it_follows_a_change_a_deletion_and_a_new_session_of_the_same_name
     await expect_state(page, "Converged")
     post(service, name, *record(40, delay=6, seed=1))
     await expect_state(page, "Warming up")
-    await expect(page.locator(".previous")).to_have_text(re.compile(r"Last converged.*run 1.*delay 3 lags \(150 ms\)"))
+    await expect(page.locator(".previous")).to_have_text(re.compile(r"Last converged.*run 1.*delay 3 taps \(150 ms\)"))
 
     service.http.delete(f"/v1/sessions/{name}").raise_for_status()
     await expect(page.get_by_role("heading", level=1)).to_have_text(f"No session named {name}")

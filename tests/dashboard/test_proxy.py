@@ -55,6 +55,7 @@ async def test_it_works_behind_a_path_prefix(page, prefixed_url, name):
     await drop(page, f"{name}.csv", table("u,y", *record(600)))
     await expect_state(page, "Converged")
     await expect(page.locator("#connection")).to_have_text("Live")
+    await page.locator(".other summary").click()
     assert (await plotted(page, "step"))["Step response"][-1] == pytest.approx(1.75, abs=0.02)
 
 

@@ -45,7 +45,7 @@ async def test_it_draws_the_model_with_no_request_and_keeps_text_as_text(page, o
     await open_report(found, title=HOSTILE, notes=[HOSTILE])
 
     await expect_state(page, "Converged")
-    await expect(headline(page, "Delay")).to_have_text("3 lags · 150 ms")
+    await expect(headline(page, "Delay")).to_have_text("3 taps · 150 ms")
     model = found["model"]
     window = slice(model["d"], model["m"])
     taps, reach = np.array(model["taps"][window]), 1.96 * np.array(model["std"][window])

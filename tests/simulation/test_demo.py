@@ -38,7 +38,7 @@ def test_it_converges_goes_on_and_starts_afresh(service, client, capsys):
         samples = client.status("demo").samples
         wait_until(lambda: client.status("demo").samples > samples, "more samples")
     assert first.index("warming up") < first.index("estimating") < first.index("converged at sample")
-    assert "delay 11 lags" in first.partition("converged at sample")[2]
+    assert "delay 11 taps" in first.partition("converged at sample")[2]
     heater = client.status("demo-heater")
     assert (heater.answer, heater.next_move.done, heater.next_move.u) == ("process", True, 30)
     assert heater.process.gain == pytest.approx(0.7, rel=0.05)

@@ -11,7 +11,7 @@ from .results import Feedforward, Tuning
 from .tuning import DERIVATIVE_GAIN, HOLD, Pid, loop_time, max_sensitivity
 
 _STEPS = 2048
-_FADE = 12.0
+_FADE = 30.0
 """Series are faded by e to this power before an FFT, and restored after, so that its wrapping round leaves no trace."""
 _SETTLED = 0.02
 _WORTHWHILE = 0.4

@@ -2,7 +2,8 @@
 
 Among a few slow swells of y, a search over dead times and forms can often find one that u seems to cause, with errors
 that look like mere noise. So the evidence is counted in *swings*: the separate moves of y that the model foretold, each
-weighed by how closely it did.
+weighed by how closely it did. Unless y is seen to rest first, a ringing or a departure can draw one swing that u never
+caused, and a drift half of one.
 """
 
 import math
@@ -10,7 +11,7 @@ import math
 import numpy as np
 
 from .feedback import is_stepped
-from .forms import FINEST, Fit
+from .fitted import FINEST, Fit
 from .plant import Floats
 from .runs import Run
 from .uncertainty import independent_values
@@ -35,9 +36,9 @@ def evidence(fit: Fit) -> float:
     if fit.plant.integrating:  # y adds up both its input and its upsets, so its changes are the better witness
         apart = max(round(fit.plant.response_time), blocks.length // 30, 1)
         views += [series[:, apart:] - series[:, :-apart]] * (apart < len(blocks) / 2)
-    found = max(
-        (min(tests, independent_values(view[1]) / 2) + _FROM_REST * rested) * _closeness(view) for view in views
-    )
+    bends = bool(fit.departure.values) and not all(map(is_stepped, blocks.runs))
+    beside = _FROM_REST * rested if rested else -(fit.form.rings + bends + fit.form.drifts / 2)
+    found = max((min(tests, independent_values(view[1]) / 2) + beside) * _closeness(view) for view in views)
     # The longer the dead time, the more places were tried, and the less of the record is left to test them.
     return found * (1 - min(fit.plant.dead_time / blocks.length, 1.0)) ** 2
 

@@ -13,10 +13,12 @@ from scipy.signal import lfilter
 
 from ..screening import held, resolution
 from .blocks import Blocks
-from .forms import Fit, Form, Model, fit_form, regress
+from .fitted import Fit, fit_form
+from .forms import Form, Model
 from .grid import Guesses
 from .plant import Floats, Plant
 from .runs import Run, block_means
+from .terms import regress
 
 _RESTING_SHARE = 0.2
 """An input that changes on fewer than this share of samples is moved by hand, or by a switch."""

@@ -8,8 +8,9 @@ import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
 
 from .blocks import Blocks
-from .forms import Form, Model, background, orthonormal, without_background
+from .forms import Form, Model
 from .plant import Floats, Plant, pair_of_lags
+from .terms import background, orthonormal, without_background
 
 _LATEST = 0.6
 """The longest dead time tried, as a share of the record."""

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..runtime.linalg import one_thread
 from . import cleaning, messages, report
 from .preparation import FEWEST_ROWS, TooFewRowsError
 from .report import Finding
@@ -11,6 +12,7 @@ from .runs import Loop, Run
 from .study import study
 
 
+@one_thread()
 def fit_runs(given: Sequence[Run], period: float | None, loop: Loop = "auto") -> Finding:
     """Fit one plant to all the runs. `loop` is what the caller knows of them all."""
     step = max(run.step for run in given)

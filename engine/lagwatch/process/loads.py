@@ -6,12 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from .blocks import Blocks
-from .forms import Fit, Form, Model, load_drive, regress, response
+from .fitted import Fit
+from .forms import Form, Model
 from .grid import Guesses
 from .noise import Noise
 from .plant import Floats, Plant, pair_of_lags
 from .selection import MATERIAL, is_material, worth
 from .starts import shows_rest
+from .terms import load_drive, regress, response
 from .uncertainty import leftover_colour, noise_of
 
 Loads = tuple[tuple[str, Plant], ...]

@@ -93,9 +93,13 @@ class Plant:
         return [] if self.rings else sorted((float(lag.real) for lag in self.lags), reverse=True)
 
     @property
-    def unit(self) -> Self:
+    def unit(self) -> "Plant":
         """The lags and the dead time alone."""
-        return replace(self, gain=1.0, lead=0.0, direct=0.0)
+        return Plant(self.dead_time, self.lags, self.integrators)
+
+    def sooner(self, time: float) -> "Plant":
+        """The same plant with so much less dead time."""
+        return Plant(self.dead_time - time, self.lags, self.integrators, self.gain, self.lead, self.direct)
 
     @property
     def numerator(self) -> list[float]:
@@ -152,8 +156,8 @@ class Plant:
         if not u.size:
             return [level, slope][: 1 + with_slope]
         for lag, share in self._fractions():
-            first, whole = (-np.expm1(-time / lag) for time in (early, 1.0))
-            part = lfilter([share * first, share * (whole - first)], [1.0, whole - 1], u)
+            first, whole = -np.expm1(np.array([-early / lag, -1 / lag]))
+            part = lfilter(np.array([share * first, share * (whole - first)]), np.array([1.0, whole - 1]), u)
             level[shown] += part.real
             if with_slope:
                 slope[shown] -= (part / lag).real
@@ -177,10 +181,10 @@ class Plant:
 
     def _fractions(self) -> list[tuple[Any, Any]]:
         """Each lag, and its share of the response with no lead. One of a complex pair stands for both."""
-        found = []
-        for index, lag in enumerate(self.lags[:1] if self.rings else self.lags):
-            share = (-lag) ** self.integrators * (2 if self.rings else 1)
+        found, rings = [], self.rings
+        for index, lag in enumerate(self.lags[:1] if rings else self.lags):
+            share = (-lag) ** self.integrators * (2 if rings else 1)
             for other in self.lags[:index] + self.lags[index + 1 :]:
                 share /= 1 - other / lag
-            found.append((lag, share) if self.rings else (lag.real, share.real))
+            found.append((lag, share) if rings else (lag.real, share.real))
         return found

@@ -9,7 +9,8 @@ import numpy as np
 from .. import screening
 from . import cleaning, loads
 from .blocks import Blocks
-from .forms import Fit, Form, Model, Start, fit_form
+from .fitted import Fit, fit_form
+from .forms import Form, Model, Start
 from .grid import Guesses
 from .plant import Floats, Plant
 from .runs import Run, bridged

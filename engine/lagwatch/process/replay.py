@@ -10,7 +10,7 @@ from . import loads
 from .blocks import Blocks
 from .cleaning import without
 from .departures import LINEAR, GainChange, Upset
-from .forms import Fit, fit_form
+from .fitted import Fit, fit_form
 from .plant import Floats
 from .preparation import FEWEST_ROWS
 from .runs import Run
@@ -71,8 +71,9 @@ def validation(study: Study) -> float | None:
     """The fit on the last third of the record, of the same form fitted to the rest."""
     fit, blocks = study.fit, study.blocks
     cut = (1 - _HELD_OUT) * float(blocks.lengths.sum())
-    later = float(blocks.travel[blocks.clock >= cut].sum())
-    if min(later, float(blocks.travel.sum()) - later) < _LEAST_TRAVEL or isinstance(fit.departure, GainChange):
+    answered = blocks.clock < blocks.lengths.sum() - fit.plant.quick_time - 1  # y has had time to show those moves
+    travels = (blocks.travel[part].sum() for part in (blocks.clock < cut, answered & (blocks.clock >= cut)))
+    if min(travels) < _LEAST_TRAVEL or isinstance(fit.departure, GainChange):
         return None
     parts = []
     for is_later in (False, True):

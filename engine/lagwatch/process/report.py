@@ -8,13 +8,13 @@ import numpy as np
 
 from ..frozen import StatusWarning
 from . import closed_loop, loads, messages, overlay, tuning, usage, verdict, wording
-from .forms import regress
 from .plant import Floats, Plant
 from .reading import Reading, read
 from .replay import Replay, replay, validation
 from .results import Episode, Grade, Load, Overlay, Process, Resonance, excuse
 from .runs import Loop, Run
 from .study import Study
+from .terms import regress
 from .uncertainty import gains_by_run
 
 _GRADES: list[Grade] = ["none", "approximate", "trusted"]

@@ -9,9 +9,10 @@ import numpy as np
 
 from . import selection
 from .departures import KINDS, Departure
-from .forms import Fit, regress, response
+from .fitted import Fit
 from .plant import Floats
 from .selection import MATERIAL, Choice
+from .terms import regress, response
 from .uncertainty import noise_of
 
 _PROMISING = 0.85

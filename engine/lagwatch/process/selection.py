@@ -12,11 +12,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .blocks import Blocks
-from .forms import EQUAL_LAGS, Fit, Form, Model, fit_form, response
+from .fitted import Fit, fit_form
+from .forms import EQUAL_LAGS, Form, Model
 from .grid import Guesses
 from .noise import Noise
 from .plant import Floats, Plant, pair_of_lags
 from .starts import possible_starts, shows_rest
+from .terms import response
 from .uncertainty import independent_values
 
 MATERIAL = 1e-3
@@ -29,6 +31,8 @@ FEWEST_VALUES = 12
 """However smooth the errors, they count as this many values. Halving them then pays for two or three parameters."""
 _BEYOND_CHANCE = 12.0
 """The deviance that chance gives the best of a few dozen models, each with a parameter or two more."""
+_SLIGHT_SOAK = 0.15
+"""A slow lag with less than this share of the gain looks like a wandering load. It only widens the errors."""
 _SECOND_LAG_COST = 3.0
 """Most plants have a second lag, and without it the dead time comes out long. So it costs less than BIC would ask."""
 _UNREST = 0.01
@@ -80,7 +84,12 @@ def choose(fits: list[Fit], plain: Fit | None = None) -> Choice:
     simple = min(list(filter(is_simple, fits)) or fits, key=scores.__getitem__)
     least = min([*filter(is_simple, fits), plain or simple], key=lambda fit: fit.misfit)
     admitted = [
-        fit for fit in fits if fit is simple or is_simple(fit) or explains(fit, least) or _is_plain_to_see(fit, least)
+        fit
+        for fit in fits
+        if fit is simple
+        or is_simple(fit)
+        or (explains(fit, least) and not _nearly_cancels(fit.plant))
+        or _is_plain_to_see(fit, least)
     ]
     # A drift is no part of the plant, so it is taken only where it does far better than any plant alone.
     steady = min((fit.slow_error for fit in admitted if not fit.form.drifts), default=math.inf)
@@ -177,6 +186,10 @@ def _is_resolved(fit: Fit) -> bool:
     if fit.plant.lead < 0 and fit.plant.lag_time > fit.blocks.length:
         return False  # y is never seen to turn the right way
     return not (fit.form.lead or fit.form.rings) or fit.plant.lag_time > _SHORTEST_SHAPE
+
+
+def _nearly_cancels(plant: Plant) -> bool:
+    return any(abs(plant.lead / lag - 1) < _SLIGHT_SOAK for lag in plant.time_constants[:1]) and not plant.integrating
 
 
 def is_material(fit: Fit, simpler: Fit) -> bool:

@@ -11,7 +11,8 @@ import numpy as np
 from . import feedback, loads, preparation, rivals, selection
 from .blocks import Blocks
 from .departures import Curve, TwoSlopes, Upset
-from .forms import FINEST, Fit, Model
+from .fitted import FINEST, Fit
+from .forms import Model
 from .noise import Noise
 from .plant import Floats, Plant
 from .runs import Run, block_means

@@ -6,9 +6,11 @@ from collections.abc import Callable
 import numpy as np
 from scipy.optimize import minimize
 
-from .forms import Fit, Model, derivatives, orthonormal, regress
+from .fitted import Fit, derivatives
+from .forms import Model
 from .noise import Noise
 from .plant import Floats, Plant
+from .terms import orthonormal, regress
 
 _BATCHES = 20
 """The whitened errors are summed over this many stretches, to see what colour the noise model left in them."""

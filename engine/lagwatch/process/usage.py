@@ -12,10 +12,10 @@ from ..extras import control_library
 from ..record import Record
 from . import cleaning, closed_loop, tuning, wording
 from .departures import LINEAR, Departure, Friction, Limits, Slack, TwoSlopes
-from .forms import regress
 from .plant import Floats, Plant, pair_of_lags
 from .results import Load, Process, Tuning
 from .runs import Run, bridged
+from .terms import regress
 
 
 def plant_of(process: Process) -> Plant:

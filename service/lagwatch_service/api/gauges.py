@@ -15,7 +15,7 @@ from ..sessions.attention import brief_of, sample_age
 
 _GAUGES = {
     "state": ("1 for the state that the session is in", "state"),
-    "delay_lags": ("The first lag that responds",),
+    "delay_lags": ("The first tap that responds",),
     "delay_seconds": ("The same in seconds",),
     "gain": ("The sum of the taps",),
     "warning": ("1 for each warning that stands", "code"),

@@ -56,7 +56,7 @@ def _lagwatch(
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit.")
     ] = False,
 ) -> None:
-    """Find a plant's impulse response, delay and length from its input u and output y."""
+    """A streaming service that finds a plant's gain, dead time, lags and impulse response. It also reads files."""
 
 
 def run(arguments: Sequence[str]) -> int:

@@ -9,7 +9,6 @@ from ..files.survey import GridEvent, Survey, Watched, first_stamp, survey_of, w
 from ..phrases import duration, plural
 from ..readers import Batch, ReadError, ReadOptions, read_file
 from ..readers.channels import read_channels
-from .first_use import load_engine
 from .oscillation_wording import alarm_text, moment
 from .output import Failure, plain, say, tell
 from .progress import progress
@@ -42,6 +41,8 @@ def survey_channels(
         channels, notes = read_channels(data, options, wanted)
         if not any(len(batch) for _, batch in channels):
             raise Failure(f"{title(file)} holds no samples")
+        from .first_use import load_engine  # only now, so that a mistake doesn't wait for Numba
+
         load_engine()
         start, watched = first_stamp(channels), list[Watched]()
         with progress("Watching", len(channels), "channels") as tell_progress:

@@ -16,7 +16,7 @@ from lagwatch import Config
 from .output import Failure
 
 FileArgument = Annotated[
-    str, typer.Argument(metavar="FILE", help="Text columns, xlsx, JSON, COMTRADE or .mat; - for stdin.")
+    str, typer.Argument(metavar="FILE", help="Text, xlsx, JSON, Parquet, WAV, COMTRADE or .mat; - for stdin.")
 ]
 SessionArgument = Annotated[str, typer.Argument(metavar="SESSION", help="The session's id.")]
 UrlOption = Annotated[
@@ -69,8 +69,8 @@ _SETTING_HELP = {
     "oscillations": "Watch y for oscillations. JSON may set window, band, min_damping, min_amplitude, max_amplitude.",
     "loads": "The name of a load that a session's samples may carry. Repeat it for more.",
     "probe": 'Guide a test within limits such as {"low": 40, "high": 60}, which may also set y_limits.',
-    "max_length": "M: lags 0 to M - 1 are searched. [default: 128, or less for a short file]",
-    "decimate": "Samples averaged into one lag, or auto. [default: 1, or auto where 1 gives no sound answer]",
+    "max_length": "M: taps 0 to M - 1 are searched. [default: 128, or less for a short file]",
+    "decimate": "Samples averaged into one tap, or auto. [default: 1, or auto where 1 gives no sound answer]",
     "sample_period": "Seconds between samples. [default: from the file's stamps]",
     "noise_variance": "Give the noise variance, or a range to search. Either implies white noise. [default: estimated]",
 }

@@ -56,6 +56,7 @@ def identify(
     from ..files.answer import TAPS_SETTINGS, answer_file
     from ..files.fitting import check_settings
     from ..files.process_fit import score_of
+    from ..readers import ReadOptions
     from .reading import contents, explained, load, title
 
     if "loads" in settings:
@@ -68,6 +69,8 @@ def identify(
             raise Failure(f"{flag} takes a number above 0, not {value}")
     if report is not None:
         _check_report(report, [file, validate or file])
+    with explained(file):  # a wrong flag is named before a long file is read
+        ReadOptions(**{name: value for name, value in reading.items() if name != "y"})
     data, more = contents(file), dict[str, Any]()
     if "oscillations" in settings:
         from .channels import survey_channels, survey_json, tell_survey

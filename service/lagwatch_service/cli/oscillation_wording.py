@@ -5,8 +5,8 @@ from datetime import UTC, datetime
 
 from lagwatch import Event, Mode, Oscillations, Status
 
+from ..epoch import as_date
 from ..phrases import duration, plural
-from ..signal_plot import as_date
 
 _KINDS = {"forced": "a forced oscillation", "poor_damping": "a poorly damped mode", "large_swing": "a large swing"}
 _MOST_EVENTS = 40

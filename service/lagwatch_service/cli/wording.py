@@ -11,7 +11,7 @@ from .process_wording import figure, process_lines
 
 
 def count(number: int, noun: str) -> str:
-    """Write "1 lag" or "2 lags"."""
+    """Write "1 tap" or "2 taps"."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
@@ -43,6 +43,8 @@ def answer(
     told = told or (list(process_lines(process)) if process else [status.summary] if status.summary else [])
     has_grade = process is not None and process.grade != "none"
     taps = list(_taps_lines(name, status, model, in_full=wants_taps))
+    if has_grade and any(line.startswith("  delay") for line in taps):
+        taps.append("The delay counts the sample that any sampled plant takes to answer. The dead time doesn't.")
     if status.config.method == "process":
         yield from told
         own = {warning.code for warning in process.warnings} if process else set()
@@ -121,11 +123,11 @@ def _verdict(status: Status) -> str:
 def _facts(status: Status, model: Model | None) -> Iterator[tuple[str, str]]:
     if (estimate := status.estimate) is not None:
         delay = estimate.delay
-        spread = f"; 95% within lags {delay.low} to {delay.high}" if delay.low != delay.high else ""
+        spread = f"; 95% within taps {delay.low} to {delay.high}" if delay.low != delay.high else ""
         yield "delay", f"{_delay(delay)}, with probability {delay.probability:.2f}{spread}"
         if status.block > 1:
-            yield "block", f"one lag is the mean of {status.block:,} samples"
-        yield "window", f"lags {estimate.d} to {estimate.m - 1} (d = {estimate.d}, m = {estimate.m})"
+            yield "block", f"one tap is the mean of {status.block:,} samples"
+        yield "window", f"taps {estimate.d} to {estimate.m - 1} (d = {estimate.d}, m = {estimate.m})"
         if model is not None:
             yield "gain", f"{model.gain:.4g} +/- {model.gain_std:.2g}"
         yield "SNR", _snr(estimate, status.config)
@@ -140,7 +142,7 @@ def _facts(status: Status, model: Model | None) -> Iterator[tuple[str, str]]:
 
 
 def _delay(delay: Delay) -> str:
-    return count(delay.lag, "lag") + ("" if delay.seconds is None else f" ({delay.seconds:.6g} s)")
+    return count(delay.lag, "tap") + ("" if delay.seconds is None else f" ({delay.seconds:.6g} s)")
 
 
 def _brief(estimate: Estimate) -> str:

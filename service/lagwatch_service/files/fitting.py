@@ -75,7 +75,7 @@ def suited(batch: Batch, given: Mapping[str, Any]) -> tuple[Config, Batch, list[
         try:
             Config(sample_period=period)
         except ValidationError:
-            notes.append(f"The stamps are {period:.6g} s apart, which can't be a sample period; lags have no unit.")
+            notes.append(f"The stamps are {period:.6g} s apart, which can't be a sample period; times are in samples.")
         else:
             settings["sample_period"] = period
             notes.append(f"Took sample_period {period:.6g} s from {source}.")

@@ -29,7 +29,7 @@ async def ingest_file(sessions: Sessions, session: str, batch: Batch, given: dic
         batch, period = await asyncio.to_thread(regularize, as_loads(batch, config.loads), config.sample_period)
         notes = list(batch.notes)
         if period is not None and config.sample_period is None:
-            notes.append(f"The stamps are {period:.6g} s apart; set sample_period with a reset to get lags in seconds.")
+            notes.append(f"The stamps are {period:.6g} s apart; set sample_period with a reset to get seconds.")
     else:
         try:
             config, batch, notes = await asyncio.to_thread(fit_settings, batch, given)

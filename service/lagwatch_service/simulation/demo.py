@@ -73,7 +73,7 @@ def _is_leftover(client: Client, status: SessionStatus) -> bool:
 
 def _feed(client: Client, stop: threading.Event) -> None:
     session, guided = _claim(client, "demo", CONFIG), _claim(client, "demo-heater", _GUIDED)
-    say(f"demo: a simulated sensor is posting to session '{session}'; the true delay is 11 lags")
+    say(f"demo: a simulated sensor is posting to session '{session}'; the true delay is 11 taps")
     say(f"demo: a heater obeys session '{guided}'; its true gain is 0.7, its dead time 24 s and its lag 120 s")
     sensor, sender = _sensor(CONFIG), client.sender(session, seq=0, max_delay=0)
     heater, heater_sender = _sensor(_GUIDED), client.sender(guided, seq=0, max_delay=0)

@@ -29,6 +29,8 @@ _ERROR = 0.03
 """The largest standard error of kp and ti, as a share."""
 _FILTERS = (0.0, 0.3, 0.5, 0.65, 0.8, 0.9, 0.96)
 """The poles that are tried for the derivative's filter."""
+_SOME_DERIVATIVE = 0.8
+"""A derivative with any of those filters leaves at most this share of the error when a middling one stands in."""
 
 
 class Law(NamedTuple):
@@ -45,8 +47,13 @@ class Law(NamedTuple):
 
 def find(stretches: Iterable[Stretch]) -> Law | None:
     """The law that one of these stretches, at its own scale, shows best. None if none shows it well."""
-    laws = [law for stretch in stretches if (law := _best(stretch.rows(max(len(stretch) - _MOST_ROWS, 0))))]
-    sound = [law for law in laws if law.left < _LEFT and law.error < _ERROR]
+    sound = []
+    for stretch in stretches:
+        law = _best(stretch.rows(max(len(stretch) - _MOST_ROWS, 0)))
+        if law and law.left < _LEFT and law.error < _ERROR:
+            sound.append(law)
+            if law.error + law.left < _ERROR / 3:  # no other scale could do noticeably better
+                break
     return min(sound, key=lambda law: law.error + law.left, default=None)
 
 
@@ -93,6 +100,9 @@ def _best(stretch: Stretch) -> Law | None:
     lates = (0, 1) if stretch.step == 1 else (0,)  # u may come from the y of the sample before
     plain = best_of(fitted(late, None) for late in lates)
     if plain and plain.left < 1e-4:
+        return plain
+    rough = best_of(fitted(late, _FILTERS[2]) for late in lates)
+    if rough is None or (plain and rough.left > _SOME_DERIVATIVE * plain.left):
         return plain
     full = best_of(fitted(late, pole) for late in lates for pole in _FILTERS)
     return full if full and full.td > 0 and (plain is None or full.left < plain.left / 2) else plain

@@ -41,6 +41,6 @@ def of(status: dict[str, Any], finder: Finder, guide: Guide | None) -> str:
 def _of_taps(status: dict[str, Any]) -> str:
     delay = (status["estimate"] or status["last_converged"].estimate)["delay"]
     lag, seconds = delay["lag"], delay["seconds"]
-    after = f"{lag} lag{'s' * (lag != 1)}" if seconds is None else f"{wording.figure(seconds)} s"
+    after = f"{lag} tap{'s' * (lag != 1)}" if seconds is None else f"{wording.figure(seconds)} s"
     gain = "" if status["gain"] is None else f", and the gain is {wording.figure(status['gain'])}"
     return f"The taps have converged: the delay is {after}{gain}."

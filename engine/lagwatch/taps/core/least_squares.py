@@ -7,6 +7,7 @@ import numpy as np
 
 from ...runtime import linalg
 from ...runtime.fields import Floats, P
+from ...runtime.jit import entry
 
 WHITE = np.ones(1)
 """The noise filter that changes nothing."""
@@ -19,6 +20,25 @@ _EXACT_RIDGES, _EXACT_SHARE = 10, 1e-9
 """Data with no noise still leave a residual: a few times what the ridge adds, and a share of y'y from rounding."""
 _RIDGE_HELD = 0.01
 """The ridge times the inverse's trace counts the directions that rest on the ridge. This much of one is too much."""
+
+
+@entry
+def _filter_inputs(scatter: Floats, ar: Floats, row: Floats, gram: Floats) -> None:
+    """Filter the inputs' part of the scatter matrix down its columns and along its rows. `row` is scratch space."""
+    for i in range(len(gram)):
+        for j in range(len(row)):
+            row[j] = scatter[i, j]
+        for back in range(1, len(ar)):
+            weight, source = ar[back], scatter[i + back]
+            for j in range(len(row)):
+                row[j] += weight * source[j]
+        target = gram[i]
+        for j in range(len(target)):
+            target[j] = row[j]
+        for back in range(1, len(ar)):
+            weight, source = ar[back], row[back:]
+            for j in range(len(target)):
+                target[j] += weight * source[j]
 
 
 @dataclass(frozen=True)
@@ -43,21 +63,19 @@ class Moments:
     def filtered(self, ar: Floats) -> tuple[Floats, Floats, float]:
         """A'A, A'y and y'y, after filtering u and y with `ar`, which starts with 1."""
         lags, first_y = self.lags, self.lags + P
-        outputs = self.scatter[:, first_y]
-        inputs = self.scatter[:lags]
+        gram, outputs = np.empty((lags, lags)), self.scatter[:, first_y]
+        _filter_inputs(np.ascontiguousarray(self.scatter), ar, np.empty(lags + P), gram)
         for back in range(1, len(ar)):
             outputs = outputs + ar[back] * self.scatter[:, first_y + back]
-            inputs = inputs + ar[back] * self.scatter[back : back + lags]
-        gram, cross, total = inputs[:, :lags], outputs[:lags], outputs[first_y]
+        cross, total = outputs[:lags], outputs[first_y]
         for back in range(1, len(ar)):
-            gram = gram + ar[back] * inputs[:, back : back + lags]
             cross = cross + ar[back] * outputs[back : back + lags]
             total = total + ar[back] * outputs[first_y + back]
         if not np.trace(gram) > _SILENT * lags:
             gram, cross = np.zeros((lags, lags)), np.zeros(lags)
         elif self.first_lag:
             # Lag 0 keeps its place, as an input that is unrelated to the others and to y.
-            gram, cross = gram.copy(), cross.copy()
+            cross = cross.copy()
             gram[0, 1:] = gram[1:, 0] = cross[0] = 0
         return gram, cross, max(0.0, float(total))
 

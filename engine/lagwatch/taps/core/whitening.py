@@ -78,7 +78,7 @@ def _autoregression(residuals: Floats, spare: float) -> Floats:
 
 
 def whiten(plain: LeastSquares) -> LeastSquares:
-    """LeastSquares the noise model and the taps in turn (Cochrane and Orcutt). Return `plain` if the noise is white."""
+    """Fit the noise model and the taps in turn (Cochrane and Orcutt). Return `plain` if the noise is white."""
     fit, moments = plain, plain.moments
     if plain.is_exact:
         return plain

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...config import Config
 from ...results import StatusWarning
-from ...runtime.fields import Floats, RunFields, Scalars
+from ...runtime.fields import Floats, RunFields, Scalars, StreamFields
 from ..core.least_squares import LeastSquares
 from .evidence import Evidence, RecentFits, step_peak
 from .noise import feedback_strength
@@ -46,9 +46,18 @@ _ADVICE = (
 )
 
 
+class OfStream(StreamFields):
+    under_control = 0  # whether a run has shed its rows while they showed a controller
+
+
 class OfRun(RunFields):
     controller_sign = 0.0  # the sign with which u follows y, where lag 0 is left out for it
     controller_seen_row = 0  # the last row at which the taps were found to be the controller's, or 0
+
+
+def note_restart(v: Scalars, warnings: list[StatusWarning]) -> None:
+    """A load's upset can end a run, but not the loop. The next run's first rows may be too few to show it again."""
+    v["under_control"] |= any(warning.code == "controller_seen" for warning in warnings)
 
 
 def _is_prompt(white: LeastSquares) -> bool:
@@ -60,7 +69,8 @@ def _is_driven(v: Scalars, recent_fits: RecentFits) -> bool:
     """Whether u is a test signal: it rests while y moves, and then jumps. A controller's output does neither."""
     u = recent_fits.scales[0].u if recent_fits.scales else np.empty(0)
     u = u[~np.isnan(u)]
-    is_held = v["u_repeats"] > _HELD_SHARE * (v["u_repeats"] + v["u_moves"])
+    # A shutdown or a spell in manual holds u too, so the latest samples must still do so.
+    is_held = v["u_repeats"] > _HELD_SHARE * (v["u_repeats"] + v["u_moves"]) and v["u_restless"] < 1 - _HELD_SHARE / 2
     return bool(is_held and len(u) and v["u_move_energy"] >= _LARGE_MOVE**2 * u.var() * v["u_moves"])
 
 
@@ -117,7 +127,7 @@ def _shows_controller(evidence: Evidence) -> bool:
         return bool(v["controller_sign"] * step_peak(taps) > 0 and evidence.candidate)
     if not _is_prompt(evidence.white):
         return False
-    if evidence.config.loop == "closed":
+    if evidence.config.loop == "closed" or (v["under_control"] and not _is_driven(v, recent_fits)):
         if evidence.block == 1 or abs(taps[0]) > _DOMINANT * abs(step_peak(taps)):
             return True
     elif _is_driven(v, recent_fits):

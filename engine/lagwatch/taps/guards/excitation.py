@@ -67,7 +67,7 @@ def no_response(evidence: Evidence) -> StatusWarning | None:
     return StatusWarning(
         code="no_response",
         blocking=True,
-        detail=f"y shows no response to u within {lags} lags. Check that u and y are this plant's input and output, "
+        detail=f"y shows no response to u within {lags} taps. Check that u and y are this plant's input and output, "
         "and in that order. If the delay may be longer, raise max_length or decimate. If the response is faint, "
         "use a larger input or send more data." + " If y has an offset, set offset to true." * explains,
     )
@@ -123,7 +123,7 @@ def _weakness(evidence: Evidence, responds: bool) -> str | None:
         return f"The input has not moved in the rows fitted. {_RICHER}."
     if evidence.plain.is_singular:
         return (
-            f"The input can't tell {len(evidence.best)} lags apart: it is a few tones, repeats too soon, is too smooth "
+            f"The input can't tell {len(evidence.best)} taps apart: it is a few tones, repeats too soon, is too smooth "
             f"or has only just moved. {_RICHER}, or lower max_length."
         )
     v, scale_of = evidence.variables, evidence.recent_fits.at

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...runtime.fields import Floats
 from ..intake.recent import Scale
 from .regression import Regression, complete_rows, lagged
 
@@ -42,6 +43,12 @@ class Law:
     setpoint_moves: bool
 
 
+def _median(values: Floats) -> float:
+    """On a ring's few values, NumPy's own is several times slower."""
+    ordered = np.sort(values)
+    return float(ordered[len(values) // 2] + ordered[(len(values) - 1) // 2]) / 2
+
+
 def _law(scale: Scale) -> Law | None:
     u, y = lagged(scale.u[-_MOST_ROWS:], _CHANGES + 1), lagged(scale.y[-_MOST_ROWS:], _CHANGES + 1)
     if len(u) < _FEWEST_ROWS:
@@ -55,12 +62,12 @@ def _law(scale: Scale) -> Law | None:
     for _ in range(2):
         fit = Regression.of(table[np.argpartition(misses, kept)[:kept]])
         misses = table[:, -1] - table[:, :-1] @ fit.weights
-        misses = np.abs(misses - np.median(misses))
+        misses = np.abs(misses - _median(misses))
     *changes, _, level, leak = fit.weights
     slope, is_tight = float(changes[0] + changes[1]), fit.explained > _TIGHT
     is_clear = level * np.sign(slope) > _CLEAR_INTEGRAL * fit.errors[-2]
     integrates = bool(is_tight and is_clear and abs(leak * slope) < _MOST_LEAK * abs(level))
-    usual = max(1.5 * float(np.median(misses)), float(table[:, -1].std()) / _SETPOINT_JUMP)
+    usual = max(1.5 * _median(misses), float(table[:, -1].std()) / _SETPOINT_JUMP)
     return Law(slope, is_tight, integrates, bool(misses.max() > _SETPOINT_JUMP * usual))
 
 

@@ -8,6 +8,8 @@ from ...runtime.jit import inner
 
 _GROWTH, _SHORTEST_STEP = 0.25, 8
 """A refresh comes when the rows have grown by this share, and by this many. A noise model changes little sooner."""
+_IDLE_GROWTH = 1.0
+"""The share while the run can't converge anyway: its rows are being taken again, or they show a controller."""
 _NOVEL = 1e-3
 """A row whose conversion factor is below this is fitted exactly, noise and all."""
 _LEVERAGE_PER_LAG, _LEVERAGE_ROWS = 0.5, 16
@@ -38,6 +40,8 @@ def is_due(c: Scalars, v: Scalars, conversion: float) -> bool:
     v.leverage += 1 - conversion - _STEADY_LEVERAGE * c.lags * (1 - c.forgetting)
     if conversion < _NOVEL:
         note_novel_row(v)
+    if v.replaying:  # the run can't converge before the last of these rows, which brings a refresh of its own
+        return bool(v.rows >= v.next_refresh)
     return bool(
         v.rows >= v.next_refresh
         or (v.rows - v.refreshed_row >= _LEVERAGE_ROWS and v.leverage >= 1 + _LEVERAGE_PER_LAG * c.lags)
@@ -52,12 +56,13 @@ def earliest_stop(state: State, config: Config) -> int:
     return int(max(state.settings[0]["rows_to_stop"], after_novel))
 
 
-def plan(state: State, config: Config, *, criterion_held: bool) -> None:
+def plan(state: State, config: Config, *, criterion_held: bool, sees_controller: bool) -> None:
     """Set the next refresh, at the end of this one."""
     v, earliest = state.variables[0], earliest_stop(state, config)
-    step = min(max(math.ceil(_GROWTH * v["rows"]), _SHORTEST_STEP), state.settings[0]["refresh_cap"])
+    growth = _IDLE_GROWTH if sees_controller or v["replaying"] else _GROWTH
+    step = min(max(math.ceil(growth * v["rows"]), _SHORTEST_STEP), state.settings[0]["refresh_cap"])
     v["refreshed_row"], v["next_refresh"], v["leverage"] = v["rows"], v["rows"] + step, 0
-    if criterion_held and v["rows"] >= earliest:
+    if criterion_held and v["rows"] >= earliest and not v["replaying"]:
         # While something holds convergence back, ask again ever less often.
         v["check_backoff"] = min(max(1, 2 * v["check_backoff"]), step)
-    v["next_check"] = max(earliest, v["rows"] + v["check_backoff"])
+    v["next_check"] = max(earliest, v["rows"] + (step if sees_controller else v["check_backoff"]))

@@ -38,7 +38,7 @@ FIRST_FIT_FAILED = StatusWarning(
     code="response_truncated",
     blocking=True,
     detail="The first fit soon stopped predicting y, so the run has begun again. Either the response outlasts the "
-    "lags, or the plant changed just then. Send more data.",
+    "taps, or the plant changed just then. Send more data.",
 )
 _BROADBAND = 4
 """An input under this unevenness is nearly white, so blocks would average it away."""
@@ -100,7 +100,7 @@ def _lags_seen(evidence: Evidence, share: float) -> float:
 
 def _advice(evidence: Evidence, needed: float) -> StatusWarning:
     lags = len(evidence.best)
-    detail = f"The response has not died out by the last of the {lags} lags. "
+    detail = f"The response has not died out by the last of the {lags} taps. "
     if evidence.config.decimate == "auto":
         detail += "The blocks will be made longer once there are samples enough. Send more data."
         return StatusWarning(code="response_truncated", blocking=True, detail=detail)

@@ -10,6 +10,8 @@ from .past import push_input, push_output
 
 _MOVE_MEMORY = 512
 """The counts of u's moves and repeats are halved at this many moves, so that they follow a loop into automatic."""
+_LATEST = 64
+"""The memory of `u_restless`, in samples. A run at the default length takes four times as many to converge."""
 
 
 class OfStream(StreamFields):
@@ -27,6 +29,7 @@ class OfStream(StreamFields):
     u_repeats = 0  # samples of late whose u was the same as the one before
     u_moves = 0  # those whose u was another
     u_move_energy = 0.0  # the sum of the squares of those moves
+    u_restless = 0.0  # the share of moves among only the latest samples
     y_mean_variance = 0.0  # the error variance that missing samples gave the last block's mean of y
 
 
@@ -46,6 +49,7 @@ def _average(first: float, total: float, squares: float, count: int, size: int) 
 
 @inner
 def _note_move(v: Scalars, u: float) -> None:
+    v.u_restless += ((u != v.u_latest) - v.u_restless) / _LATEST
     if u == v.u_latest or not v.u_repeats:  # the first u is no move
         v.u_repeats = min(v.u_repeats + 1, _MOVE_MEMORY)
     else:

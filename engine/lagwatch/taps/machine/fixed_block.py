@@ -12,7 +12,7 @@ from ...results import Convergence, Event, Model, StatusWarning
 from ...runtime.fields import Floats, Reader, State
 from ..core import criterion, lattice, scatter
 from ..core.delay import estimate_fields, estimate_of
-from ..guards import drift, verdicts
+from ..guards import control, drift, verdicts
 from ..guards.counters import stream_warnings
 from ..guards.evidence import RecentFits
 from ..guards.review import DATA_FAULTS
@@ -106,9 +106,9 @@ class FixedBlockIdentifier:
             raise WarmingUpError(f"there is no model yet; send at least {self._samples_needed()} more samples")
         return build_model(self.config, self.state, estimate_of(self.state, self.config))
 
-    def _pause(self, *, alarm: bool) -> list[Event]:
+    def _pause(self, recent_fits: RecentFits | None = None, *, alarm: bool) -> list[Event]:
         """Do what the loop stopped for, and take a snapshot."""
-        events = self._act(RecentFits(self.state), alarm=alarm)
+        events = self._act(recent_fits or RecentFits(self.state), alarm=alarm)
         arrays = self.snapshot.arrays
         kept = {"baseline": arrays.get("baseline", arrays["scatter"])} if drift.keeps_baseline(self.state) else {}
         variables, arrays = lasting_part(self.state)
@@ -141,6 +141,7 @@ class FixedBlockIdentifier:
 
     def _restart(self, warnings: list[StatusWarning], *, announced: bool) -> list[StatusWarning]:
         """Shed the run's rows, and return the warnings that still stand. Only an announced change begins a new run."""
+        control.note_restart(self.state.variables[0], warnings)
         verdicts.number_run(self.state.variables[0], self.count("run") + announced)
         restart(self.state, self.config)
         if announced:

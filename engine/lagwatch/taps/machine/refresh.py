@@ -34,7 +34,8 @@ def refresh(state: State, config: Config, recent_fits: RecentFits) -> tuple[list
         if any(warning.code == "response_truncated" for warning in warnings) and _whitening_misleads(evidence):
             _adopt(state, plain, is_white=False)
             taps = plain.window(v["d"], v["m"])[0]
-    schedule.plan(state, config, criterion_held=criterion_held or evidence.candidate)
+    sees_controller = any(warning.code == "controller_seen" for warning in warnings)
+    schedule.plan(state, config, criterion_held=criterion_held or evidence.candidate, sees_controller=sees_controller)
     verdicts.note_review(v, warnings, responds=responds, gain=float(taps.sum()))
     history.record(state)
     return warnings, evidence.candidate

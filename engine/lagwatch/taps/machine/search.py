@@ -49,11 +49,11 @@ class SearchingIdentifier(FixedBlockIdentifier):
         if self.count("converged_at") or self.count("replaying"):
             return events
         if events:
-            self._switch(1, None)
+            self._switch(1, None, recent_fits)
             return events
         with one_thread():
             size = self._better_size(recent_fits)
-        self._switch(size, recent_fits.at(size))
+        self._switch(size, recent_fits.at(size), recent_fits)
         return events
 
     def _better_size(self, recent_fits: RecentFits) -> int:
@@ -78,7 +78,7 @@ class SearchingIdentifier(FixedBlockIdentifier):
         ready = [one.size for one in recent_fits.scales if one.size <= wanted and np.isfinite(one.y).sum() > needed]
         return max([*ready, min(size, wanted)])
 
-    def _switch(self, size: int, scale: recent.Scale | None) -> None:
+    def _switch(self, size: int, scale: recent.Scale | None, recent_fits: RecentFits) -> None:
         """Start the run afresh at another block size, on the blocks that its ring holds."""
         state, v = self.state, self.state.variables[0]
         if size == v["block_size"]:
@@ -89,12 +89,13 @@ class SearchingIdentifier(FixedBlockIdentifier):
         self.snapshot = self.snapshot._replace(warnings=[])
         blocks.begin(v, size, 0, 0.0, 0, 0.0, 0)
         if scale:
-            self._replay(scale)
+            self._replay(scale, recent_fits)
         outliers.set_count(v, counted)
         (u, y), (u_count, y_count), slots = recent.open_block(state, size)
         blocks.begin(v, size, slots, u, int(u_count), y, int(y_count))
 
-    def _replay(self, scale: recent.Scale) -> None:
+    def _replay(self, scale: recent.Scale, recent_fits: RecentFits) -> None:
+        """The rings stand still meanwhile, so what has been worked out from them holds throughout."""
         state, v = self.state, self.state.variables[0]
         means = np.column_stack([scale.u, scale.y])
         if scale.is_whole and self.config.start == "steady":
@@ -103,9 +104,9 @@ class SearchingIdentifier(FixedBlockIdentifier):
         loop.set_replaying(v, True)
         index, reason = loop.advance(state, means, 0, NO_TRACE)
         while reason != DONE:
-            self._pause(alarm=reason == ALARM)
+            self._pause(recent_fits, alarm=reason == ALARM)
             index, reason = loop.advance(state, means, index, NO_TRACE)
         if verdicts.needs_refresh(state, self.config, alarm=False):
-            self._pause(alarm=False)
+            self._pause(recent_fits, alarm=False)
         scatter.settle(state)
         loop.set_replaying(v, False)

@@ -81,9 +81,9 @@ export function impulseFigure({ model }, colors) {
     xanchor: "left",
     yanchor: "bottom",
   });
-  const title = model.lag_seconds === null ? "Lag" : `Lag (1 lag = ${duration(model.lag_seconds)})`;
+  const title = model.lag_seconds === null ? "Tap" : `Tap (1 tap = ${duration(model.lag_seconds)})`;
   return {
-    summary: `Delay ${delayText(model.delay)}; taps at lags ${windowText(model)}.`,
+    summary: `Delay ${delayText(model.delay)}; taps ${windowText(model)}.`,
     traces: [band, smooth, taps],
     layout: {
       showlegend: true,
@@ -105,7 +105,7 @@ export function stepFigure({ model }, colors) {
     traces: [curve("Step response", x, values, colors.accent, { shape: "hv" })],
     layout: {
       shapes: [rule("y", model.gain, colors.muted, "gain", { textposition: "end", xanchor: "right", yanchor: side })],
-      xaxis: axisTitled(unit ? `Time (${unit.name})` : "Lag", { range: [0, lagsShown(model) * lagLength] }),
+      xaxis: axisTitled(unit ? `Time (${unit.name})` : "Tap", { range: [0, lagsShown(model) * lagLength] }),
       yaxis: axisTitled("y per unit step in u", { zeroline: true }),
     },
   };
@@ -139,12 +139,12 @@ export function windowFigure({ status, history }, colors) {
   const steps = (name, values, color) => curve(name, history.sample, values, color, { shape: "hv" });
   return {
     summary: `d* is ${history.d.at(-1)} and m* is ${history.m.at(-1)} at sample ${count(history.sample.at(-1))}.`,
-    traces: [steps("d* (first lag)", history.d, colors.accent), steps("m* (length)", history.m, colors.second)],
+    traces: [steps("d* (first tap)", history.d, colors.accent), steps("m* (length)", history.m, colors.second)],
     layout: {
       showlegend: true,
       shapes: convergenceRules(status, colors),
       xaxis: axisTitled("Sample", { tickformat: ",d" }),
-      yaxis: axisTitled("Lag", { rangemode: "tozero" }),
+      yaxis: axisTitled("Tap", { rangemode: "tozero" }),
     },
   };
 }

@@ -70,7 +70,7 @@ export const frequencyUnit = (model) => (model.lag_seconds === null ? "cycles pe
 export const targetDb = (config) => -10 * Math.log10(config.epsilon);
 
 export function delayText({ lag, seconds }) {
-  return plural(lag, "lag") + (seconds === null ? "" : ` (${duration(seconds)})`);
+  return plural(lag, "tap") + (seconds === null ? "" : ` (${duration(seconds)})`);
 }
 
 export const windowText = ({ d, m }) => (m > d ? `${d} to ${m - 1}` : "none");

@@ -202,10 +202,10 @@ export function headlines(status, model) {
   if (status.missing) tally.push(`${count(status.missing)} missing`);
   if (status.outliers) tally.push(plural(status.outliers, "outlier"));
   if (status.frozen) tally.push(`${count(status.frozen)} frozen`);
-  if (status.block > 1) tally.push(`${count(status.block)} to a lag`);
+  if (status.block > 1) tally.push(`${count(status.block)} to a tap`);
   return [
     ["Delay", ...(responds ? delayHeadline(estimate.delay) : ["–", estimate ? "no response found" : ""])],
-    ["Window (lags)", responds ? windowText(estimate) : "–", responds ? `d* = ${estimate.d}, m* = ${estimate.m}` : ""],
+    ["Window (taps)", responds ? windowText(estimate) : "–", responds ? `d* = ${estimate.d}, m* = ${estimate.m}` : ""],
     ["Gain", ...(model ? [significant(model.gain), `standard error ${significant(model.gain_std, 2)}`] : ["–", ""])],
     ["SNR", estimate ? decibels(estimate.snr_db) : "–", `target ${decibels(targetDb(config))}`],
     ["Samples", count(status.samples), tally.join(" · ")],
@@ -214,12 +214,12 @@ export function headlines(status, model) {
 
 function delayHeadline({ lag, seconds, probability, low, high }) {
   const interval = low === high ? "" : ` · 95% within ${low} to ${high}`;
-  const value = plural(lag, "lag") + (seconds === null ? "" : ` · ${duration(seconds)}`);
-  return [value, `${chance(probability)} probable${interval}`];
+  const value = plural(lag, "tap") + (seconds === null ? "" : ` · ${duration(seconds)}`);
+  return [value, `${chance(probability)} probable${interval} · one sample more than the dead time`];
 }
 
 export function describeEstimate(estimate) {
-  return `delay ${delayText(estimate.delay)}, taps at lags ${windowText(estimate)}, SNR ${decibels(estimate.snr_db)}`;
+  return `delay ${delayText(estimate.delay)}, taps ${windowText(estimate)}, SNR ${decibels(estimate.snr_db)}`;
 }
 
 /** An event's label, tone and detail. */
