@@ -107,7 +107,7 @@ async def loops() -> None:
         misses = service.metric("lagwatch_cache_drops_total")
     header = ["Sessions and samples", "Worker, µs a sample", "Store, µs", "Loops a worker", "Loops a core, with store"]
     table(f"{_LOOPS:,} loops at one sample a second", header, rows)
-    print(f"\nProcess against taps: {ours / theirs:.2f} (target 0.6). Sessions that the cache dropped: {misses:.0f}.")
+    print(f"\nProcess against taps: {ours / theirs:.2f}. Sessions that the cache dropped: {misses:.0f}.")
     print(f"A loop takes {memory[0] / _LOOPS / 1e3:.0f} kB of the worker, {memory[1] / _LOOPS / 1e3:.0f} by its count.")
 
 

@@ -55,15 +55,15 @@ def examples(text):
         code = textwrap.dedent(m["code"])
         if m["language"] == "text" and blocks:
             assert has_run, f"nothing that is run prints: {code}"
-            blocks[-1] = blocks[-1]._replace(prints=code)
+            blocks[-1] = blocks[-1]._replace(prints=m["code"])
         elif has_run := m["language"] in LANGUAGES and m["mark"] in (None, "fails"):
             blocks.append(Block(text.count("\n", 0, m.start("code")) + 1, m["language"], code, m["mark"] == "fails"))
     return blocks
 
 
 def is_shown(shown, printed):
-    """A fraction may differ by 2% or by one in its last digit, as another processor's arithmetic can make it."""
-    pieces = re.split(r"(\d+\.\d+)", shown)
+    """A fraction or a time may differ by 2% or by one in its last digit, as it can on another processor."""
+    pieces = re.split(r"(\d+\.\d+|\d+(?= s\b))", shown)
     words = [re.escape(piece).replace(r"\.\.\.", ".*") for piece in pieces[::2]]
     match = re.fullmatch(r"(\d+\.?\d*)".join(words), printed)
     return bool(match) and all(
@@ -157,7 +157,7 @@ def test_marks_choose_the_blocks():
 def test_printed_output_is_compared():
     printed = "gain 0.702 at 24 s\nnoise\nthe end"
     assert lines_not_printed("gain 0.7 at 24 s\n  ...\nthe ...", printed) == []
-    for wrong in ("gain 0.75 at 24 s", "gain 0.702 at 25 s", "gain 0.702", "the end\nnoise"):
+    for wrong in ("gain 0.75 at 24 s", "gain 0.702 at 26 s", "gain 0.702", "the end\nnoise"):
         assert lines_not_printed(wrong, printed)
 
 

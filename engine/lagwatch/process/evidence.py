@@ -51,6 +51,8 @@ def _closeness(series: Floats) -> float:
 
 
 def _rests(run: Run, dead_time: float) -> bool:
-    if dead_time >= run.opening + 1 or not is_stepped(run):
+    if dead_time >= run.opening + 1:
         return run.u_before is not None and dead_time < _QUIET * len(run)
+    if not is_stepped(run):  # as where a controller takes over a plant that was off
+        return run.u_before is not None or (run.begins_still and run.moves[0] > run.opening / 2)
     return run.begins_still or (run.opening > _QUIET * len(run) and run.opening_swing < _QUIET)

@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from ..wire import SessionEvent
 
 _INTERVAL = 0.5  # seconds between statuses of a busy session
+_OF_TAPS = {"weak_excitation", "response_truncated", "no_response", "controller_seen", "error_unconfirmed", "feedback"}
+"""These say nothing of a process model that answers."""
 
 
 def watch(
@@ -47,15 +49,14 @@ def watch(
             for event in events:
                 say(event.model_dump_json() if as_json else _describe(event))
                 after = None if event.type == "gap" else event.id
+            warnings = [each for each in status.warnings if status.answer != "process" or each.code not in _OF_TAPS]
             if as_json:
                 say(json.dumps({"type": "status", "status": status.model_dump(mode="json")}))
             else:
                 say(status_line(status))
-                for line in (
-                    line for each in status.warnings if each.code not in warned for line in warning_lines(each)
-                ):
+                for line in (line for each in warnings if each.code not in warned for line in warning_lines(each)):
                     say(line)
-            warned = {warning.code for warning in status.warnings}
+            warned = {warning.code for warning in warnings}
             if until_converged and status.state == "converged":
                 return
             time.sleep(_INTERVAL)
