@@ -129,13 +129,18 @@ def tests() -> None:
 
 
 def doubled(rng: Generator, logged: bool) -> bool | None:
-    """Whether `changed` comes before the third move after the gain doubles. None without two on either side."""
+    """Whether `changed` comes before the third move after the gain doubles.
+
+    None unless two moves follow that, and the session had converged before.
+    """
     log = histories.history(rng, moves=8, length=400, doubles_at=0.5)
     later = [move for move in log.moves if 2 * move > len(log.u)]
     if not 2 <= len(later) <= len(log.moves) - 2:
         return None
     end = [*later, len(log.u)][2]
     events = Identifier(LIVE).update(log.u[:end], log.y[:end], log.setpoint[:end] if logged else None)
+    if not events or events[0].sample > later[0]:
+        return None
     return any(event.type == "changed" and event.sample > later[0] for event in events)
 
 

@@ -1,13 +1,13 @@
 """Fit each episode alone, find those that agree, and fit one plant to them.
 
 An upset that nobody logged can spoil any one episode, and a spoilt episode can look sound. So a model that several
-have agreed on gives way only to two in a row, or to one that an upset could hardly have made.
+have agreed on gives way only to two that agree, or to one that an upset could hardly have made.
 """
 
 import math
 import statistics
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -19,7 +19,9 @@ from ..report import Finding
 from ..results import Episode as Listed
 from ..results import Process
 from ..runs import Loop, Run
+from ..usage import plant_of
 from .packing import Table
+from .rescaled import rescaled
 from .rings import FIRST_LOAD, SETPOINT, U, Y
 from .trial import Kind, Offer
 
@@ -144,7 +146,7 @@ class Episode:
         """Whether it can be believed alone: a load that came with the move would have bent the response's shape too."""
         if self.own.rank < TRUSTED or self.own.gain_beside(other.own) < _CLEAR_CHANGE:
             return False
-        if self.is_open:  # at another level of u, the gain may always have been another
+        if self.is_open and other.is_open:  # on another stair of a test, the gain may always have been another
             mine, theirs = self.values[:, U], other.values[:, U]
             shared = min(np.nanmax(mine), np.nanmax(theirs)) - max(np.nanmin(mine), np.nanmin(theirs))
             if shared < 0.5 * (np.nanmax(mine) - np.nanmin(mine)):
@@ -194,6 +196,22 @@ def fit_alone(offer: Offer, setup: Setup) -> tuple[Episode, Finding]:
     return Episode(values, stretch.first, stretch.step, offer.kind, loop, u_before, *facts), finding
 
 
+def weighed_against(new: Episode, model: Process, setup: Setup) -> Episode:
+    """An episode that isn't trusted by itself, with the gain that it shows under a trusted model's timing."""
+    if new.own.rank == TRUSTED or not new.moves or model.actuator or any(load.used for load in model.loads):
+        return new
+    run = _run(new.values, new.first, new.step, new.loop, new.u_before, setup)
+    if (found := rescaled(run, plant_of(model), new.moved_at)) is None:
+        return new
+    old = Figures.of(model, setup.period)
+    gain, error, slope = found.gain * old.gain, found.error * abs(old.gain), found.gain * old.slope
+    if abs(math.log(found.gain)) > math.log(_OTHER_GAIN) + found.error / found.gain:
+        rank = TRUSTED if found.is_conclusive else APPROXIMATE
+        return replace(new, own=replace(old, rank=rank, gain=gain, gain_std=error, slope=slope, fit=new.own.fit))
+    # The plant is as it was, so whatever else the episode seemed to show was a load's doing.
+    return new if new.own.gain_beside(old) < _OTHER_GAIN else replace(new, own=replace(new.own, rank=NONE))
+
+
 def fit_together(episodes: Sequence[Episode], setup: Setup) -> Finding:
     """Fit one plant to several episodes."""
     return fit_runs(
@@ -226,24 +244,27 @@ class Agreement(NamedTuple):
     """Those that showed another plant, before the latest change."""
 
 
-def sort_out(episodes: Sequence[Episode], *, allows_change: bool = True) -> Agreement:
-    """Go through the episodes in order, and keep those that agree since the plant last changed."""
+def sort_out(episodes: Sequence[Episode], *, allows_change: bool = True, is_announced: bool = False) -> Agreement:
+    """Go through the episodes in order, and keep those that agree since the plant last changed.
+
+    A model that `is_announced` gives way only through a change.
+    """
     graded = [one for one in episodes if one.own.rank]
     group: list[Episode] = []
     earlier: list[Episode] = []
-    odd: Episode | None = None
+    odd: list[Episode] = []
     for index, one in enumerate(graded):
         if not group or one.agrees_with(usual := _typical(group)):
-            group, odd = [*group, one], None
+            group, odd = [*group, one], []
             continue
         is_undone = any(later.agrees_with(usual) for later in graded[index + 1 : index + 2])
-        is_second = odd is not None and one.agrees_with(odd)
-        if (allows_change or len(group) < 2) and (is_second or (one.shows_change_from(usual) and not is_undone)):
-            earlier, group, odd = group, [odd, one] if odd and is_second else [one], None
-        elif len(group) == 1 and one.own.rank > usual.own.rank:
-            group, odd = [one], None
+        alike = [each for each in odd if one.agrees_with(each)]
+        if (allows_change or len(group) < 2) and (alike or (one.shows_change_from(usual) and not is_undone)):
+            earlier, group, odd = group, [*alike, one], []
+        elif len(group) == 1 and one.own.rank > usual.own.rank and not (is_announced and usual.is_used):
+            group, odd = [one], []
         else:
-            odd = one
+            odd.append(one)
     weak = [one for one in episodes if not one.own.rank and one.own.fit > _FAIR_FIT and (one.is_steady or one.is_open)]
     if not group and not weak:
         return Agreement([], [])

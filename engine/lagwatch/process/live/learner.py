@@ -102,8 +102,12 @@ class Learner:
         own, fits = new.own, self.fits + 1
         if own.rank == TRUSTED and not self._is_borne_out(new):
             new = replace(new, own=replace(own, rank=APPROXIMATE))
+        if self.is_sure and self.process and rank_of(self.process):
+            new = pool.weighed_against(new, self.process, setup)
         episodes = pool.with_episode(self.episodes, new)
-        used, earlier = pool.sort_out(episodes, allows_change=allows_change or not self.is_sure)
+        used, earlier = pool.sort_out(
+            episodes, allows_change=allows_change or not self.is_sure, is_announced=self.is_sure
+        )
         is_sure, process = self.is_sure and not earlier, None if earlier else self.process
         if earlier:
             episodes = [one for one in episodes if one.first >= used[0].first]

@@ -41,4 +41,4 @@ def test_the_taps_converge_and_change_as_they_do_alone():
     assert [one.model_copy(update={"method": None, "process": None}) for one in events] == expected
     assert {one.method for one in events} == {"taps"}
     assert (both.status().answer, both.status().last_converged) == ("taps", alone.status().last_converged)
-    assert "the delay is 2 lags" in both.status().summary
+    assert "the delay is 2 taps" in both.status().summary

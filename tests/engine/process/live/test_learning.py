@@ -78,6 +78,23 @@ def test_a_doubled_gain_is_a_change(on_change, expected):
         assert 500 < plant.run_start <= 751 < events[1].sample
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(("gain", "expected"), [(2, ["converged"]), (4, ["converged", "changed"])])
+def test_a_load_soon_after_each_move_neither_hides_a_change_nor_fakes_one(gain, expected):
+    rig, noise = histories.Rig(PLANT), 0.05 * np.random.default_rng(0).normal(size=3300)
+    setpoint = 8.0 * (np.arange(3300) % 1200 >= 600)
+    u, y, integral, load = np.zeros(3300), np.zeros(3300), 0.0, 0.0
+    for now, wanted in enumerate(setpoint):
+        y[now] = rig.y + noise[now]
+        integral += (wanted - y[now]) / 20
+        u[now] = 0.3 * (wanted - y[now] + integral)
+        rig.gain = gain if now > 1700 else 2  # while u is 0, so that the change itself upsets nothing
+        load += 1.5 * (now in (1850, 2450, 3050))
+        rig.step(u[now] + load)
+    _, events = fed(50 + u, 80 + y, 80 + setpoint)
+    assert [event.type for event in events][:2] == expected
+
+
 def test_a_model_that_is_frozen_only_counts():
     plant, (event,) = fed(*steps_with_gains([2, 4, 4]), after_converged="stop")
     assert (plant.samples, plant.status().process) == (1000, event.process)
