@@ -37,7 +37,7 @@ def evidence(fit: Fit) -> float:
         apart = max(round(fit.plant.response_time), blocks.length // 30, 1)
         views += [series[:, apart:] - series[:, :-apart]] * (apart < len(blocks) / 2)
     bends = bool(fit.departure.values) and not all(map(is_stepped, blocks.runs))
-    beside = _FROM_REST * rested if rested else -(fit.form.rings + bends + fit.form.drifts / 2)
+    beside = _FROM_REST * rested - max(1 - rested, 0) * (fit.form.rings + bends + fit.form.drifts / 2)
     found = max((min(tests, independent_values(view[1]) / 2) + beside) * _closeness(view) for view in views)
     # The longer the dead time, the more places were tried, and the less of the record is left to test them.
     return found * (1 - min(fit.plant.dead_time / blocks.length, 1.0)) ** 2
@@ -50,9 +50,12 @@ def _closeness(series: Floats) -> float:
     return math.log(max(float(np.var(y)) - white, left) / left)
 
 
-def _rests(run: Run, dead_time: float) -> bool:
-    if dead_time >= run.opening + 1:
-        return run.u_before is not None and dead_time < _QUIET * len(run)
-    if not is_stepped(run):  # as where a controller takes over a plant that was off
-        return run.u_before is not None or (run.begins_still and run.moves[0] > run.opening / 2)
-    return run.begins_still or (run.opening > _QUIET * len(run) and run.opening_swing < _QUIET)
+def _rests(run: Run, dead_time: float) -> float:
+    """1 if y rested until u stepped. It is less where the dead time is longer than the rest that was seen."""
+    if run.u_before is not None and (dead_time < _QUIET * len(run) or not is_stepped(run)):
+        return 1.0
+    if is_stepped(run):
+        is_still = run.begins_still or (run.opening > _QUIET * len(run) and run.opening_swing < _QUIET)
+    else:  # as where a controller takes over a plant that was off
+        is_still = run.begins_still and run.moves[0] > run.opening / 2
+    return float(is_still) * min((run.opening + 1) / (dead_time + 1e-9), 1.0) ** 2

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from pydantic import ValidationError
 
 from ..runtime.linalg import one_thread
 from . import cleaning, messages, report
@@ -28,6 +29,10 @@ def fit_runs(given: Sequence[Run], period: float | None, loop: Loop = "auto") ->
             subject, messages.STILL_OUTPUT if moved else messages.STILL_INPUT if long else messages.TOO_SHORT
         )
     try:
-        return report.finding(subject, study([runs[index] for index in usable]))
+        with np.errstate(all="ignore"):
+            return report.finding(subject, study([runs[index] for index in usable]))
     except TooFewRowsError:
         return report.blank(subject, messages.TOO_SHORT)
+    except (ArithmeticError, np.linalg.LinAlgError, ValidationError):
+        # A degenerate record must not stop its session, which would meet the same samples on every retry.
+        return report.blank(subject, messages.TOO_UNCERTAIN)

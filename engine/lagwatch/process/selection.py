@@ -77,6 +77,10 @@ def choose(fits: list[Fit], plain: Fit | None = None) -> Choice:
             or fit.plant.lead > 0
             or fit.plant.lag_sum < blocks.length / (1 + (ramp < 1.05 * fit.cost))
         ]
+    rested = min((fit for fit in fits if fit.form.start == "rest"), key=lambda fit: fit.misfit, default=None)
+    if blocks.crossings < 2 and rested is not None and rested.slow_error < _UNREST:
+        # After one move, a start can draw the whole response, and leave u to end it with a gain of the wrong sign.
+        fits = [fit for fit in fits if fit.plant.gain * rested.plant.gain > 0] or fits
     resolved = [fit for fit in fits if _is_resolved(fit)]
     fits = resolved if any(map(is_simple, resolved)) else fits
     values = len(blocks) if fits[0].noise else worth(min(fits, key=lambda fit: fit.cost))

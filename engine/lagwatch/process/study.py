@@ -83,7 +83,7 @@ def mean_slope(blocks: Blocks, model: Model) -> float:
     if not isinstance(model.departure, Curve | TwoSlopes):
         return 1.0
     given, got = (blocks.centred(blocks.at_rows(u)) for u in (blocks.drive, model.departure.drive(blocks, model.plant)))
-    return float(given @ got / (given @ given + 1e-100))
+    return float(given @ got / (given @ given + 1e-100)) or 1.0  # u may have moved only where there is no y
 
 
 def slow_misfit(fit: Fit, with_drift: bool = False) -> float:

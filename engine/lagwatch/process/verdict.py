@@ -26,7 +26,7 @@ _GAIN_ERROR, _TIME_ERROR = 0.07, 0.12
 """The largest standard errors of a trusted model, as shares. Three of the first stay within a fifth of the gain."""
 _WIDEST_GAIN_ERROR, _WIDEST_TIME_ERROR = 0.35, 0.5
 """And of an approximate one. Beyond the first, even the gain's sign is within three errors."""
-_CHANCE, _LIKELY = 11.0, 8.0
+_CHANCE, _LIKELY = 10.0, 8.0
 """The `evidence` that a trusted and an approximate model need. One step that leaves a thousandth of y has 14, and
 about one pair of unrelated signals in a hundred reaches 8."""
 

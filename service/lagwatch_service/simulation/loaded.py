@@ -50,7 +50,11 @@ def with_loads(rng: Generator, follows: float = 0.0, controlled: bool = False, c
         law = random_controller(rng, plant)
         u, y = close_loop(plant, type(law)(law.kp, law.ti), setpoint, upset)
     else:
-        u = follows * loads["feed"] + np.sqrt(1 - follows**2) * steps(rng, total, plant.lag)
+        feed, own = loads["feed"], steps(rng, total, plant.lag)
+        if follows:  # so that the correlation in the record is just that
+            own = own - np.polyfit(feed[lead:], own[lead:], 1)[0] * feed
+            feed, own = feed / feed[lead:].std(), own / own[lead:].std()
+        u = follows * feed + np.sqrt(1 - follows**2) * own
         y = plant.respond(u) + upset
     logged = {name: values[lead:] + rng.uniform(0, 30) for name, values in loads.items()}
     return LoadedTrial(

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from lagwatch import fit_process
-from lagwatch_service.simulation import loops
+from lagwatch_service.simulation import loops, trials
 from tests.engine.process.records import codes, detail, held, lagging, respond, sensitivity, through, under_pi
 
 
@@ -118,6 +118,12 @@ def test_a_short_rest_before_the_only_step_is_no_spike(rng):
     u = held([50, 52, 54], [4, 1, 390])
     found = fit_process(u, through(u, [40], 0.3, 5) + 0.003 * rng.normal(size=395))
     assert (found.grade, found.gain) == ("trusted", pytest.approx(0.3, rel=0.03))
+
+
+def test_a_start_never_stands_in_for_the_response_to_one_step():
+    trial = trials.single_step(np.random.default_rng(1195))  # a ramp that u then ends fits this one best
+    found = fit_process(trial.u, trial.y)
+    assert (found.integrating, found.gain) == (False, pytest.approx(trial.truth.gain, rel=0.05))
 
 
 @pytest.mark.slow
