@@ -12,9 +12,11 @@ from numpy.random import Generator
 
 from lagwatch import Event, Identifier, Process, fit_process
 from lagwatch.record import Record
+from lagwatch_service.readers import ReadOptions
 from lagwatch_service.simulation import histories, loops, troubles
 from lagwatch_service.simulation.histories import is_far_off, is_right, response_time
 
+from . import records
 from .common import main, percent, repeat, table
 
 LIVE = {"method": "process"}
@@ -176,6 +178,36 @@ def health() -> None:
     table("Loop health", ("Trouble", "Runs", "oscillating", "at_limit", "runaway", "Converged"), rows)
 
 
+def measured() -> None:
+    """The measured plants, streamed with no setting."""
+
+    def row(known: records.Known) -> list[Any]:
+        path, options = records.FOLDER / "plants" / known.file, ReadOptions(u=known.u, y=known.y, t=known.t)
+        signals, period = records.read(path, options)
+        plant = Identifier(LIVE | {"sample_period": period})
+        events = plant.update(signals["u"], signals["y"], signals.get("setpoint"), signals.get("manual"))
+        found, announced = plant.status().process, first(events, "converged")
+        figures = [found.grade, found.gain, records.is_right(found, known)] if found else ["none", "-", False]
+        return [known.file, known.gain or "-", *figures, announced.process.gain if announced else "-", plant.run]
+
+    header = ["Record", "Known gain", "Grade", "Gain", "Right", "Gain at converged", "Runs"]
+    table("Measured plants, streamed", header, map(row, records.PLANTS))
+
+
+def refits() -> None:
+    """The processor time of each fit in a few histories, with the search for episodes that led to it."""
+    seconds = []
+    for seed in range(4):
+        log, plant = histories.history(np.random.default_rng(seed)), Identifier(LIVE)
+        record = Record.of(log.u, log.y, log.setpoint)
+        for start in range(0, len(record), 16):
+            fits, began = plant.fits, time.process_time()
+            plant.take(record[start : start + 16])
+            if count := plant.fits - fits:
+                seconds += [(time.process_time() - began) / count] * count
+    table("Refits", ("Fits", "Median seconds", "Most"), [(len(seconds), float(np.median(seconds)), max(seconds))])
+
+
 def cost() -> None:
     """A resting loop's samples, ten at a time, beside those of warm taps; and a year of samples, one each 30 s."""
     rng = np.random.default_rng(0)
@@ -199,4 +231,4 @@ def cost() -> None:
 
 
 if __name__ == "__main__":
-    main(__doc__, weeks, resting, tests, changes, health, cost)
+    main(__doc__, weeks, resting, tests, changes, health, measured, refits, cost)

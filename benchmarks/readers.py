@@ -1,5 +1,6 @@
 """What reading costs, in processor time and with no service."""
 
+import io
 import json
 import time
 import timeit
@@ -57,5 +58,21 @@ def long_form() -> None:
     table("A long-form file", ["Rows", "Megabytes", "Seconds", "Megabytes of memory"], rows)
 
 
+def parquet() -> None:
+    """Three columns of numbers, read and put on a grid."""
+    import pyarrow.parquet
+
+    rows = []
+    for count in (1_000, 1_000_000, 10_000_000):
+        u, y = np.random.default_rng(0).normal(size=(2, count))
+        pyarrow.parquet.write_table(pyarrow.table({"t": 0.5 * np.arange(count), "u": u, "y": y}), file := io.BytesIO())
+        data, began = file.getvalue(), time.process_time()
+        tracemalloc.start()
+        assert len(regularize(read_file(data), None)[0]) == count
+        rows.append([f"{count:,}", time.process_time() - began, f"{tracemalloc.get_traced_memory()[1] / 1e6:.0f}"])
+        tracemalloc.stop()
+    table("A Parquet file", ["Rows", "Seconds", "Megabytes of memory"], rows[1:])
+
+
 if __name__ == "__main__":
-    main(__doc__, paths, long_form)
+    main(__doc__, paths, long_form, parquet)

@@ -23,7 +23,7 @@ from .taps.peer import TapsAnalysis
 if TYPE_CHECKING:
     from .oscillations.peer import OscillationAnalysis
     from .process.live.peer import ProcessAnalysis
-    from .timing.frames import Frames
+    from .timing.successive import Frames
 
 _MOST_SAMPLES = 2**62
 """Gaps may take the sample count this far, which leaves a 64-bit integer room for any real samples after them."""
@@ -198,12 +198,12 @@ class Identifier:
         if u is None and self._oscillations:
             u = np.full(len(y) if isinstance(y, list | tuple) else np.size(y), np.nan)
         if hasattr(y, "iloc"):
-            from .timing import frames, series
+            from .timing import series, successive
 
             if (batch := series.batch_of(u, y, setpoint, manual, loads)) is not None:
                 if self._process:
                     check_loads([*PAIR, *batch.further], self._config)
-                self._frames = self._frames or frames.Frames(self._config.sample_period)
+                self._frames = self._frames or successive.Frames(self._config.sample_period)
                 return self._frames.stretches(batch)
         return [(0, Record.of(u, y, setpoint, manual, loads))]
 

@@ -7,9 +7,9 @@ from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, mod
 from .config import Config
 from .display import model_html, status_html
 from .extras import control_library
-from .frozen import Result as Result
-from .frozen import StatusWarning as StatusWarning
 from .process.results import Process
+from .result_base import Result as Result
+from .result_base import StatusWarning as StatusWarning
 
 Method = Literal["process", "taps"]
 AlarmKind = Literal["poor_damping", "forced", "large_swing"]

@@ -44,6 +44,7 @@ def test_missing_rows_do_not_shorten_the_dead_time(kind):
     found = fit_process(frame.u, frame.y)
     assert (found.trusted, found.unit, found.sample_period) == (True, "s", pytest.approx(3))
     assert found.dead_time == pytest.approx(24, abs=3)
+    assert found.warnings[-1].code == "rows_placed"
     assert "3 gaps, with 21 samples missing" in found.warnings[-1].detail
 
 

@@ -11,7 +11,7 @@ from lagwatch import Config
 from lagwatch_service.batch import Batch
 from lagwatch_service.sessions import process_fits
 from lagwatch_service.sessions.manager import Sessions
-from lagwatch_service.sessions.process_fits import Stretch
+from lagwatch_service.sessions.process_fits import FitRequest
 from lagwatch_service.settings import Settings
 from lagwatch_service.store.address import Address
 
@@ -44,7 +44,7 @@ async def sessions(redis_url, name):
 
 
 async def test_thirty_pollers_cost_one_fit_and_new_samples_another(sessions, name, monkeypatch):
-    watch, wanted, early = Watch(monkeypatch), Stretch(name), Stretch(name, 1, 350)
+    watch, wanted, early = Watch(monkeypatch), FitRequest(name), FitRequest(name, 1, 350)
     assert len(set(await asyncio.gather(*(sessions.fits.process(wanted) for _ in range(30))))) == 1
     (tag, _), (early_tag, _) = await sessions.fits.plot(wanted), await sessions.fits.process(early)
     await sessions.ingest(name, Batch(U[400:], Y[400:]))
@@ -56,7 +56,7 @@ async def test_thirty_pollers_cost_one_fit_and_new_samples_another(sessions, nam
 async def test_a_fit_whose_caller_has_gone_is_dropped_and_no_model_waits_for_a_fit(sessions, name, monkeypatch):
     watch = Watch(monkeypatch)
     watch.may_go_on.clear()
-    callers = [asyncio.create_task(sessions.fits.process(Stretch(name, first))) for first in (1, 2, 3, 4, 4)]
+    callers = [asyncio.create_task(sessions.fits.process(FitRequest(name, first))) for first in (1, 2, 3, 4, 4)]
     assert "taps" in from_json(await sessions.model(name))
     await asyncio.sleep(0.1)
     for caller in callers[1:4]:

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 from ..results import Alarm, AlarmKind, ForcedTone, Mode, Ringdown
-from .analysis import Analysis, is_poor
 from .bursts import swing_over
 from .causes import share_a_cause
 from .recent import Recent, amplitudes
 from .usual import Usual
+from .window_fit import WindowFit, is_poor
 
 _QUIET_SEGMENTS, _QUIET_FITS = 6, 3
 """An alarm is cleared after so many segments with no swing, or so many fits that didn't bear it out."""
@@ -101,7 +101,7 @@ class Judge:
             floor = max(min(before, burst.amplitude / 2), _KEPT * self._least(ambient))
             self._alarms[found] = self._alarms[found]._replace(floor=floor)
 
-    def weigh_fit(self, analysis: Analysis, tones: Sequence[ForcedTone]) -> None:
+    def weigh_fit(self, analysis: WindowFit, tones: Sequence[ForcedTone]) -> None:
         """Take the analysis of the window, and those of its tones that no ringdown explains."""
         for tone in sorted(tones, key=lambda tone: -tone.amplitude):
             self._weigh_tone(tone, max(self._least(analysis.ambient), analysis.driven / _DWARFED), is_swing=False)

@@ -11,7 +11,6 @@ from ..results import ForcedTone, Oscillations, Ringdown, StatusWarning
 from ..runtime.fields import Floats
 from ..runtime.linalg import one_thread
 from .alarms import Change, Judge
-from .analysis import FEWEST_SEGMENTS, analyse, one_each
 from .bursts import find_burst
 from .front import Front
 from .plan import plan_for
@@ -20,6 +19,7 @@ from .results import ModesAt, Spectrum
 from .ringdowns import Sighting, explains, follow
 from .saved import Findings, State, decode, encode
 from .usual import SETTLED, Usual, usual_in
+from .window_fit import FEWEST_SEGMENTS, analyse, one_each
 
 _HISTORY = 180
 """Fits whose modes are kept: three hours' worth, by default."""

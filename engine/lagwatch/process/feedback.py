@@ -14,8 +14,8 @@ from scipy.signal import lfilter
 from ..screening import held, resolution
 from .blocks import Blocks
 from .fitted import Fit, fit_form
-from .forms import Form, Model
-from .grid import Guesses
+from .forms import Form, System
+from .guesses import Guesses
 from .plant import Floats, Plant
 from .runs import Run, block_means
 from .terms import regress
@@ -112,7 +112,7 @@ def lead_of_y(fit: Fit) -> float | None:
         return None
     guesses = Guesses(moved, moved.drive)
     plant = min(guesses.lag, guesses.integrator).plant
-    other = fit_form(moved, Form(len(plant.lags), plant.integrators), Model(plant))
+    other = fit_form(moved, Form(len(plant.lags), plant.integrators), System(plant))
     lead = early - other.plant.dead_time
     if lead < 1 or other.slow_error > _FAR_BETTER * fit.slow_error or other.misfit > 0.2:
         return None

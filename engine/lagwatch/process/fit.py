@@ -11,10 +11,10 @@ from ..errors import SampleError
 from ..record import MAX_MAGNITUDE
 from ..timing.series import Between
 from . import messages
-from .episodes import survey
-from .episodes.pool import Setup
+from .episodes import whole_record
+from .episodes.agreement import Setup
+from .findings import Finding
 from .joint import fit_runs
-from .report import Finding
 from .results import Process
 from .runs import Loop, Run
 from .stamped import Placed, placed
@@ -73,7 +73,7 @@ def find(samples: Placed, loop: Loop, u_before: float | None) -> Finding:
     whole = Run(columns[0], columns[1], others, None if u_before is None else float(u_before))
     runs = [replace(whole.between(start, end), u_before=whole.u_before) for start, end in _parts(labels, len(record))]
     setup = Setup(period, list(others), loop)
-    found = survey.completed(record, fit_runs(runs, period, loop), setup, has_runs=len(runs) > 1)
+    found = whole_record.completed(record, fit_runs(runs, period, loop), setup, has_runs=len(runs) > 1)
     if not notes:
         return found
     warnings = [*found.process.warnings, messages.remark("rows_placed", " ".join(notes))]

@@ -11,8 +11,8 @@ import numpy as np
 from .blocks import Blocks
 from .departures import Departure, Limit, Upset
 from .descent import descend
-from .forms import Form, Model
-from .noise import Noise
+from .forms import Form, System
+from .noise import NoiseModel
 from .plant import Floats, Plant
 from .terms import Background, Terms, background, regress, response, without_background
 
@@ -28,8 +28,8 @@ class Fit:
 
     blocks: Blocks
     form: Form
-    model: Model
-    noise: Noise | None
+    model: System
+    noise: NoiseModel | None
     """What the errors were whitened by. None if the plain error of a free-running simulation was minimised."""
     cost: float
     """The mean square of those errors."""
@@ -115,7 +115,7 @@ class Fit:
         starts = len(self.background) * len(self.blocks.runs)
         return 1 + self.form.lags + len(self.departure.values) + loads + len(self.weights) + starts
 
-    def cleared(self, series: Floats, noise: Noise | None = None) -> Floats:
+    def cleared(self, series: Floats, noise: NoiseModel | None = None) -> Floats:
         """See `without_background`."""
         return without_background(self.blocks, self.background, series, noise)
 
@@ -124,7 +124,7 @@ class Fit:
         table = self.cleared(np.vstack([self.sensitivities, columns, self.residual]))
         return float(np.mean((regress(table[:-1], table[-1]) @ table[:-1]) ** 2) / self.blocks.variance)
 
-    def again(self, noise: Noise | None, form: Form | None = None, model: Model | None = None) -> "Fit":
+    def again(self, noise: NoiseModel | None, form: Form | None = None, model: System | None = None) -> "Fit":
         """Another fit, which starts from this one."""
         return fit_form(self.blocks, form or self.form, model or self.model, noise)
 
@@ -144,7 +144,7 @@ def derivatives(
 class _Solution(NamedTuple):
     """The weights that suit one set of parameters."""
 
-    model: Model
+    model: System
     driven: Floats
     own: Floats
     """The background columns."""
@@ -157,7 +157,7 @@ class _Solution(NamedTuple):
     errors: Floats
 
 
-def fit_form(blocks: Blocks, form: Form, guess: Model, noise: Noise | None = None) -> Fit:
+def fit_form(blocks: Blocks, form: Form, guess: System, noise: NoiseModel | None = None) -> Fit:
     """Fit a form from a first guess, by least squares on the errors as they are or as `noise` whitens them."""
     columns, limits = Terms(blocks, form, guess), form.limits(guess, blocks)
     floor = FINEST * math.sqrt(len(blocks) * blocks.variance) / (1.0 if noise is None else noise.spread)

@@ -25,7 +25,7 @@ _DIRECT_LAGS = 30
 
 
 @dataclass(frozen=True, slots=True)
-class Model:
+class System:
     """A plant with all that acts on it. Times are in blocks."""
 
     plant: Plant
@@ -48,14 +48,14 @@ class Form:
     moves_loads: bool = False
     """Whether the loads' dead times and lags are searched for too. Their gains always are."""
 
-    def shape_of(self, model: Model) -> list[float]:
+    def shape_of(self, model: System) -> list[float]:
         """The parameters that are searched for: the plant's, the departure's and the loads'."""
         shape = [*_shape(model.plant, self.lags), *model.departure.values]
         for _, load in self._moved(model):
             shape += _shape(load, len(load.lags))
         return shape
 
-    def limits(self, model: Model, blocks: Blocks) -> list[Limit]:
+    def limits(self, model: System, blocks: Blocks) -> list[Limit]:
         """One for each of those parameters."""
         limits = _limits(model.plant, self.lags, self.rings, blocks) + model.departure.limits(blocks)
         for _, load in self._moved(model):
@@ -66,7 +66,7 @@ class Form:
             limits += [(0.0, blocks.length / 4, dead_time[2]), *lags]
         return limits
 
-    def model_of(self, shape: Sequence[float], like: Model) -> Model:
+    def model_of(self, shape: Sequence[float], like: System) -> System:
         """The model that has these parameters and unit gains."""
         values = iter(shape)
         plant = _plant(list(islice(values, 1 + self.lags)), self.integrators)
@@ -76,9 +76,9 @@ class Form:
         for name, load in self._moved(like):
             moved = _plant(list(islice(values, 1 + len(load.lags))), load.integrators)
             loads.append((name, replace(moved, direct=load.direct)))
-        return Model(plant, departure, tuple(loads) or like.loads)
+        return System(plant, departure, tuple(loads) or like.loads)
 
-    def with_gains(self, model: Model, weights: Floats) -> Model:
+    def with_gains(self, model: System, weights: Floats) -> System:
         """The model that has these weights for its driven columns."""
         values = map(float, weights)
         gain = next(values)
@@ -87,9 +87,9 @@ class Form:
             (name, replace(load, gain=next(values), direct=(next(values) or 1e-100) if load.direct else 0.0))
             for name, load in model.loads
         )
-        return Model(plant, model.departure, loads)
+        return System(plant, model.departure, loads)
 
-    def _moved(self, model: Model) -> tuple[tuple[str, Plant], ...]:
+    def _moved(self, model: System) -> tuple[tuple[str, Plant], ...]:
         return model.loads if self.moves_loads else ()
 
 

@@ -6,9 +6,9 @@ import numpy as np
 from pydantic import ValidationError
 
 from ..runtime.linalg import one_thread
-from . import cleaning, messages, report
+from . import cleaning, findings, messages
+from .findings import Finding
 from .preparation import FEWEST_ROWS, TooFewRowsError
-from .report import Finding
 from .runs import Loop, Run
 from .study import study
 
@@ -23,16 +23,16 @@ def fit_runs(given: Sequence[Run], period: float | None, loop: Loop = "auto") ->
     long = [run for run in runs if min(np.count_nonzero(np.isfinite(each)) for each in (run.u, run.y)) >= FEWEST_ROWS]
     moved = [run for run in long if len(run.moves)]
     usable = [index for index, run in enumerate(runs) if run in moved and np.nanmin(run.y) < np.nanmax(run.y)]
-    subject = report.Subject([run.with_step(step) for run in given], runs, usable, period, loop, turn)
+    subject = findings.Subject([run.with_step(step) for run in given], runs, usable, period, loop, turn)
     if not usable:
-        return report.blank(
+        return findings.blank(
             subject, messages.STILL_OUTPUT if moved else messages.STILL_INPUT if long else messages.TOO_SHORT
         )
     try:
         with np.errstate(all="ignore"):
-            return report.finding(subject, study([runs[index] for index in usable]))
+            return findings.finding(subject, study([runs[index] for index in usable]))
     except TooFewRowsError:
-        return report.blank(subject, messages.TOO_SHORT)
+        return findings.blank(subject, messages.TOO_SHORT)
     except (ArithmeticError, np.linalg.LinAlgError, ValidationError):
         # A degenerate record must not stop its session, which would meet the same samples on every retry.
-        return report.blank(subject, messages.TOO_UNCERTAIN)
+        return findings.blank(subject, messages.TOO_UNCERTAIN)

@@ -7,9 +7,9 @@ import numpy as np
 
 from .blocks import Blocks
 from .fitted import Fit
-from .forms import Form, Model
-from .grid import Guesses
-from .noise import Noise
+from .forms import Form, System
+from .guesses import Guesses
+from .noise import NoiseModel
 from .plant import Floats, Plant, pair_of_lags
 from .selection import MATERIAL, is_material, worth
 from .starts import shows_rest
@@ -32,7 +32,7 @@ def responses(blocks: Blocks, loads: Loads) -> Floats:
     return np.array(series).reshape(-1, len(blocks))
 
 
-def first_guesses(blocks: Blocks) -> Model:
+def first_guesses(blocks: Blocks) -> System:
     """Guess one input's lag and dead time at a time, with the others' responses set aside, a few times round."""
     drives = {name: drive for name in blocks.loads if (drive := load_drive(blocks, name)).any()}
     inputs: list[tuple[str | None, Floats]] = [*drives.items(), (None, blocks.drive)]
@@ -61,7 +61,7 @@ def first_guesses(blocks: Blocks) -> Model:
         (name, Plant(plants[name].dead_time, slow) if settles and plants[name].integrating else plants[name])
         for name in drives
     )
-    return Model(plants[None], loads=loads)
+    return System(plants[None], loads=loads)
 
 
 def settled(rough: Fit) -> Fit:
@@ -101,7 +101,7 @@ def _with_ramps(fit: Fit, form: Form) -> Fit:
     if not is_slow(fit.plant) or not any(is_slow(load) and not load.integrating for _, load in fit.model.loads):
         return fit
     loads = tuple((name, Plant(load.dead_time, (), 1) if is_slow(load) else load) for name, load in fit.model.loads)
-    level = Model(_with_further_lag(Plant(fit.plant.dead_time, (), 1)), loads=loads)
+    level = System(_with_further_lag(Plant(fit.plant.dead_time, (), 1)), loads=loads)
     ramps = fit.again(None, Form(1, 1, start=form.start, moves_loads=True), level)
     return fit if _is_better(fit, ramps, 1) else ramps
 
@@ -116,7 +116,7 @@ def _with_direct_terms(fit: Fit, form: Form) -> Fit:
     return other if _is_better(other, fit, 3 * len(raw)) else fit
 
 
-def _whitened_worth(fit: Fit, name: str, noise: Noise) -> float:
+def _whitened_worth(fit: Fit, name: str, noise: NoiseModel) -> float:
     """How many parameters a load pays for, by BIC on whitened errors. Those that are left coloured count as fewer."""
     table = fit.cleared(np.vstack([fit.columns, fit.blocks.y]), noise)
     owners = [None] * (1 + fit.form.lead) + [

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from ..frozen import StatusWarning
-from .reading import Reading
+from ..result_base import StatusWarning
+from .interpretation import Reading
 from .results import Actuator
 from .wording import duration, figure, listed, rate
 

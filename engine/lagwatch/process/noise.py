@@ -11,7 +11,7 @@ from .blocks import Blocks
 from .plant import Floats
 
 
-class Noise:
+class NoiseModel:
     """Noise whose white part has variance 1 in a full block.
 
     Args:
@@ -35,9 +35,9 @@ class Noise:
         self.spread = float(np.exp(np.mean(np.log(self._scale))))
         """The geometric mean of the innovations' standard deviations: the likelihood's determinant."""
 
-    def on(self, blocks: Blocks) -> "Noise":
+    def on(self, blocks: Blocks) -> "NoiseModel":
         """The same noise over other rows."""
-        return Noise(blocks, self.memory, self.pace)
+        return NoiseModel(blocks, self.memory, self.pace)
 
     def whiten(self, columns: Floats) -> Floats:
         """Whiten each row of an array, each being a series over the blocks' rows."""

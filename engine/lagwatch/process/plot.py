@@ -7,9 +7,9 @@ from typing import Any
 
 from ..timing.series import Between
 from . import closed_loop, tuning, usage
+from .findings import Finding
 from .fit import find
 from .plant import Floats, Plant
-from .report import Finding
 from .results import LoopResponse, Process, ProcessPlot
 from .runs import Loop
 from .stamped import placed

@@ -10,8 +10,8 @@ from .. import screening
 from . import cleaning, loads
 from .blocks import Blocks
 from .fitted import Fit, fit_form
-from .forms import Form, Model, Start
-from .grid import Guesses
+from .forms import Form, Start, System
+from .guesses import Guesses
 from .plant import Floats, Plant
 from .runs import Run, bridged
 from .starts import shows_rest
@@ -79,7 +79,7 @@ def prepare(screened: Sequence[Run]) -> tuple[list[Run], Rough]:
     return cleaned, Rough(fit, rough.guesses)
 
 
-def _usable(run: Run, model: Model) -> Run:
+def _usable(run: Run, model: System) -> Run:
     """A run without the y that answers an input which isn't known, in a gap or before the start."""
     dead = math.ceil(model.plant.dead_time)
     is_busy = not run.must_begin_at_rest and run.opening <= 2 * dead and np.count_nonzero(run.moves <= 2 * dead) > 2
@@ -90,13 +90,13 @@ def _usable(run: Run, model: Model) -> Run:
     return cleaning.with_blind_stretches(run, model.plant.dead_time, _time_scale(model.plant))
 
 
-def _in_values(fit: Fit) -> Model:
+def _in_values(fit: Fit) -> System:
     step = 1 / fit.blocks.size
     others = tuple((name, load.in_units_of(step)) for name, load in fit.model.loads)
-    return Model(fit.plant.in_units_of(step), loads=others)
+    return System(fit.plant.in_units_of(step), loads=others)
 
 
-def _response(run: Run, model: Model) -> Floats:
+def _response(run: Run, model: System) -> Floats:
     total = model.plant.respond(run.drive)
     for name, load in model.loads:
         values = bridged(run.loads.get(name, np.zeros(len(run))))
@@ -143,7 +143,7 @@ def _rough(runs: list[Run], size: int) -> Rough:
     blocks = _blocks(runs, size)
     if not any(np.ptp(table, axis=1).any() for table in blocks.loads.values()):
         guesses = Guesses(blocks, blocks.drive)
-        return Rough(_refined(blocks, Model(guesses.best.plant)), guesses)
+        return Rough(_refined(blocks, System(guesses.best.plant)), guesses)
     fit = _refined(blocks, loads.first_guesses(blocks))
     if fit.slow_error > _WELL_SHARED:
         # Inputs that follow one another are told apart by their quick changes better than by their levels.
@@ -154,7 +154,7 @@ def _rough(runs: list[Run], size: int) -> Rough:
     return Rough(fit, Guesses(blocks, blocks.drive, loads.responses(blocks, fit.model.loads)))
 
 
-def _refined(blocks: Blocks, guess: Model) -> Fit:
+def _refined(blocks: Blocks, guess: System) -> Fit:
     plant = guess.plant
     # From a free start, slow loads could share out y in many ways.
     start: Start = "rest" if guess.loads and shows_rest(blocks) else "free"

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 
 from pydantic import PrivateAttr, model_validator
 
-from ..frozen import Result, StatusWarning
+from ..result_base import Result, StatusWarning
 
 if TYPE_CHECKING:
     from collections.abc import Mapping

@@ -13,9 +13,9 @@ import numpy as np
 
 from .blocks import Blocks
 from .fitted import Fit, fit_form
-from .forms import EQUAL_LAGS, Form, Model
-from .grid import Guesses
-from .noise import Noise
+from .forms import EQUAL_LAGS, Form, System
+from .guesses import Guesses
+from .noise import NoiseModel
 from .plant import Floats, Plant, pair_of_lags
 from .starts import possible_starts, shows_rest
 from .terms import response
@@ -108,7 +108,7 @@ def worth(fit: Fit) -> float:
     return max(independent_values(fit.residual * fit.blocks.weights), FEWEST_VALUES)
 
 
-def plain_fits(blocks: Blocks, guesses: Guesses, like: Model) -> list[Fit]:
+def plain_fits(blocks: Blocks, guesses: Guesses, like: System) -> list[Fit]:
     """The plain fit of each linear form that is in question. `like` gives the loads."""
     fits = _self_regulating(blocks, guesses, like)
     reach = guesses.best.error + math.log(_HOPELESS)
@@ -146,10 +146,10 @@ def quick_fit(linear: Fit, guesses: Guesses) -> Fit | None:
     if not linear.plant.integrating and 0.5 < (guess.response_time + 1) / (linear.plant.response_time + 1) < 2:
         return None
     form = Form(1, start=possible_starts(linear.blocks)[0])
-    return linear.again(Noise(linear.blocks, linear.blocks.length, 1.0), form, replace(linear.model, plant=guess))
+    return linear.again(NoiseModel(linear.blocks, linear.blocks.length, 1.0), form, replace(linear.model, plant=guess))
 
 
-def whitened_fits(plain: Choice, noise: Noise) -> list[Fit]:
+def whitened_fits(plain: Choice, noise: NoiseModel) -> list[Fit]:
     """Fit again, with whitened errors, the forms that came close."""
     reach = _OUTCLASSED * plain.best.misfit + 10 * MATERIAL
     fits = [fit for fit in plain.fits if fit.misfit < reach or fit is simplest(plain.fits)]
@@ -228,7 +228,7 @@ def _refit(fit: Fit, form: Form, plant: Plant | None = None) -> Fit:
     return fit.again(None, form, replace(fit.model, plant=plant or fit.plant))
 
 
-def _with_each_start(blocks: Blocks, form: Form, guess: Model) -> list[Fit]:
+def _with_each_start(blocks: Blocks, form: Form, guess: System) -> list[Fit]:
     """A form fitted from each start. The best comes first. Rest is knowledge: where the record shows it, a free
     start would only trade a wrong gain for a slightly better fit."""
     first, *others = possible_starts(blocks)
@@ -252,7 +252,7 @@ def _two_lags(plant: Plant) -> Plant:
     return Plant(max(plant.dead_time - borrowed, 0.0), pair_of_lags(lag + borrowed, lag * borrowed))
 
 
-def _self_regulating(blocks: Blocks, guesses: Guesses, like: Model) -> list[Fit]:
+def _self_regulating(blocks: Blocks, guesses: Guesses, like: System) -> list[Fit]:
     """One lag, two lags, a lead, and ringing where it is in question."""
     two, *others = _with_each_start(blocks, Form(2), replace(like, plant=_two_lags(guesses.lag.plant)))
     if guesses.inverse < guesses.lag:
@@ -330,7 +330,7 @@ def _mimics(fit: Fit, drifting: Fit) -> bool:
     return bool(np.ptp(own) > EXPLAINED * np.ptp(drift)) and not is_simple(fit)
 
 
-def _integrating(blocks: Blocks, guess: Plant, like: Model) -> list[Fit]:
+def _integrating(blocks: Blocks, guess: Plant, like: System) -> list[Fit]:
     """An integrator with a lag, without one, and with a lead. One with a lag comes last."""
     start = Plant(0.7 * guess.dead_time, (0.3 * guess.dead_time + 0.5,), 1)
     lagged, *others = _with_each_start(blocks, Form(1, integrators=1), replace(like, plant=start))

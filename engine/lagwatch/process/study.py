@@ -12,8 +12,8 @@ from . import feedback, loads, preparation, rivals, selection
 from .blocks import Blocks
 from .departures import Curve, TwoSlopes, Upset
 from .fitted import FINEST, Fit
-from .forms import Model
-from .noise import Noise
+from .forms import System
+from .noise import NoiseModel
 from .plant import Floats, Plant
 from .runs import Run, block_means
 from .selection import Choice
@@ -53,7 +53,7 @@ class Study:
     fit: Fit
     other: Fit
     """The best of the whitened fits if `fit` is plain, and the other way round."""
-    noise: Noise
+    noise: NoiseModel
     unexplained: Fit | None
     """A fit whose departure does better than chance, but leaves most of the misfit."""
     errors: Figures
@@ -78,7 +78,7 @@ class Study:
         return replace(self.fit.plant, gain=self.fit.plant.gain * mean_slope(self.blocks, self.fit.model))
 
 
-def mean_slope(blocks: Blocks, model: Model) -> float:
+def mean_slope(blocks: Blocks, model: System) -> float:
     """The slope of the best straight line through a curved departure, over the values that u took."""
     if not isinstance(model.departure, Curve | TwoSlopes):
         return 1.0
@@ -158,7 +158,7 @@ def _with_run_weights(fit: Fit) -> Fit:
 
 
 def _errors(
-    fit: Fit, choice: Choice, noise: Noise, others: list[tuple[float, Fit]], plain: Fit, doubts: list[Fit]
+    fit: Fit, choice: Choice, noise: NoiseModel, others: list[tuple[float, Fit]], plain: Fit, doubts: list[Fit]
 ) -> list[float]:
     """Standard errors that allow for the noise, for the forms that came close, and for fits that assume otherwise.
 
@@ -166,7 +166,7 @@ def _errors(
     fits as well as `plain`.
     """
 
-    def figures(model: Model) -> Floats:
+    def figures(model: System) -> Floats:
         plant = replace(model.plant, gain=model.plant.gain * mean_slope(fit.blocks, model))
         # A lead that cancels a lag leaves both open, but not their difference.
         own = Figures(plant.gain, plant.dead_time, plant.response_time - max(plant.lead, 0), slope_of(plant))

@@ -13,8 +13,8 @@ from scipy.linalg.lapack import dgesv
 
 from .blocks import Blocks
 from .departures import Departure
-from .forms import Form, Model
-from .noise import Noise
+from .forms import Form, System
+from .noise import NoiseModel
 from .plant import Floats, Plant
 
 _RIDGE = 1e-11
@@ -48,7 +48,7 @@ def load_drive(blocks: Blocks, name: str) -> Floats:
     return np.asarray(blocks.loads[name] - blocks.loads[name][:, :1])
 
 
-def background(blocks: Blocks, form: Form, model: Model) -> Floats:
+def background(blocks: Blocks, form: Form, model: System) -> Floats:
     """The columns that owe nothing to the logged inputs. Each run weighs them for itself. A drift's comes last."""
     plant, columns = model.plant.unit, []
     if form.start != "rest":
@@ -62,7 +62,7 @@ def background(blocks: Blocks, form: Form, model: Model) -> Floats:
     return np.array(columns + [blocks.time] * form.drifts)
 
 
-def without_background(blocks: Blocks, columns: Floats, series: Floats, noise: Noise | None) -> Floats:
+def without_background(blocks: Blocks, columns: Floats, series: Floats, noise: NoiseModel | None) -> Floats:
     """What background `columns` leave of each of the `series`, whitened if there is a `noise`, and weighted."""
     return Background(blocks, columns, noise).removed(series)[0]
 
@@ -70,7 +70,7 @@ def without_background(blocks: Blocks, columns: Floats, series: Floats, noise: N
 class Background:
     """Background columns, ready to be taken off any series."""
 
-    def __init__(self, blocks: Blocks, columns: Floats, noise: Noise | None) -> None:
+    def __init__(self, blocks: Blocks, columns: Floats, noise: NoiseModel | None) -> None:
         self._blocks, self._noise = blocks, noise
         self._columns = columns if noise is None else noise.whiten(columns)
         grams = np.array([self._columns[:, rows] @ self._columns[:, rows].T for rows in blocks.parts])
@@ -92,12 +92,12 @@ class Background:
 class Terms:
     """The columns of one form at any parameters. A derivative moves one input's parameters, so the rest are kept."""
 
-    def __init__(self, blocks: Blocks, form: Form, like: Model) -> None:
+    def __init__(self, blocks: Blocks, form: Form, like: System) -> None:
         self._blocks, self._form, self._like = blocks, form, like
         self._of_u = lru_cache(2)(self._responses_to_u)
         self._of_load = lru_cache(3 * len(like.loads))(self._responses_to_load)
 
-    def driven(self, model: Model) -> list[Floats]:
+    def driven(self, model: System) -> list[Floats]:
         of_loads = [column for name, load in model.loads for column in self._of_load(name, load)]
         return self._of_u(model.plant, model.departure) + of_loads
 

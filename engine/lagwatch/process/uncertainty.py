@@ -7,8 +7,8 @@ import numpy as np
 from scipy.optimize import minimize
 
 from .fitted import Fit, derivatives
-from .forms import Model
-from .noise import Noise
+from .forms import System
+from .noise import NoiseModel
 from .plant import Floats, Plant
 from .terms import orthonormal, regress
 
@@ -29,7 +29,7 @@ def independent_values(residual: Floats) -> float:
     return len(residual) / max(2 * float(correlation[: np.argmax(correlation <= 0)].sum()) - 1, 1.0)
 
 
-def noise_of(fit: Fit) -> Noise:
+def noise_of(fit: Fit) -> NoiseModel:
     """Fit the noise by restricted likelihood. The plain one misses the wander that the plant's parameters absorb."""
     blocks, count = fit.blocks, len(fit.background)
     table = np.vstack([_normalised(np.vstack([fit.background, fit.sensitivities]))[0], fit.residual])
@@ -37,7 +37,7 @@ def noise_of(fit: Fit) -> Noise:
     ridge = 1e-12 * np.diag(np.arange(len(table)) < len(table) - 1)
 
     def deviance(logs: Floats) -> float:
-        trial = Noise(blocks, *np.exp(logs))
+        trial = NoiseModel(blocks, *np.exp(logs))
         white = trial.whiten(table) * blocks.weights
         grams = np.array([white[:, rows] @ white[:, rows].T for rows in blocks.parts]) + ridge / trial.spread**2
         own, mixed = grams[:, :count, :count], grams[:, :count, count:]
@@ -50,10 +50,10 @@ def noise_of(fit: Fit) -> Noise:
     limits = [(-1.0, math.log(max(blocks.length, 2))), (-16.0, 8.0)]
     start = np.clip(np.log(_first_noise(fit)), *np.array(limits).T)
     options = {"eps": 1e-3, "maxfun": 36, "ftol": 0.05 / max(abs(deviance(start)), 1)}
-    return Noise(blocks, *np.exp(minimize(deviance, start, method="L-BFGS-B", bounds=limits, options=options).x))
+    return NoiseModel(blocks, *np.exp(minimize(deviance, start, method="L-BFGS-B", bounds=limits, options=options).x))
 
 
-def covariance(fit: Fit, noise: Noise, columns: Floats, widest: Floats) -> Floats:
+def covariance(fit: Fit, noise: NoiseModel, columns: Floats, widest: Floats) -> Floats:
     """The covariance of the columns' weights, for errors like the fit's that are weighed as the fit weighed them.
 
     `widest` holds what is known of the first weights beforehand, as standard deviations. Without it, a parameter that
@@ -82,7 +82,7 @@ def covariance(fit: Fit, noise: Noise, columns: Floats, widest: Floats) -> Float
     return np.asarray(variance * inverse / np.outer(norms, norms))
 
 
-def standard_errors(fit: Fit, noise: Noise, figures: Callable[[Model], Floats]) -> Floats:
+def standard_errors(fit: Fit, noise: NoiseModel, figures: Callable[[System], Floats]) -> Floats:
     """Of any figures that follow from a model, if its form is the true one."""
     form, shape = fit.form, fit.form.shape_of(fit.model)
     limits = form.limits(fit.model, fit.blocks)
@@ -99,7 +99,7 @@ def standard_errors(fit: Fit, noise: Noise, figures: Callable[[Model], Floats]) 
     return np.asarray(np.sqrt(np.maximum(np.sum(gradient * (spread @ gradient), axis=0), 0.0)))
 
 
-def gains_by_run(fit: Fit, noise: Noise) -> list[tuple[float, float]]:
+def gains_by_run(fit: Fit, noise: NoiseModel) -> list[tuple[float, float]]:
     """Each run's own gain and its standard error, as multiples of the fit's, with the timing that all the runs give."""
     own = 1 + fit.form.lead
     driven, errors = fit.cleared(np.array([fit.weights[:own] @ fit.columns[:own], fit.residual]), noise)

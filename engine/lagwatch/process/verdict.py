@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ..frozen import StatusWarning
+from ..result_base import StatusWarning
 from . import feedback, loads, messages
 from .evidence import evidence
-from .reading import UNEVEN, Reading
+from .interpretation import UNEVEN, Reading
 from .results import Grade
 from .runs import Loop, Run
 from .study import Study, slow_misfit

@@ -8,13 +8,13 @@ import numpy as np
 
 from ..phrases import plural
 from ..record import Record
-from .arrivals import spacing_of_bursts
 from .batch import MAX_SEQ, Batch, Floats, Ints, ReadError
 from .copies import at_stored_pace, without_copies
 from .file_join import join_if_apart, with_settings_held
 from .further import at_moments
 from .on_change import rows_held
 from .repeats import same_as_before
+from .serial_bursts import spacing_of_bursts
 from .spacing import find_spacing, slope, slots_of, usual_step
 
 _MOST_GROWTH = 12  # resampled rows for each row read

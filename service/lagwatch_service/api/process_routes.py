@@ -10,7 +10,7 @@ from lagwatch import Process, ProcessPlot
 
 from ..batch import MAX_MAGNITUDE, MAX_SEQ
 from ..problems import Kind, Problem
-from ..sessions.process_fits import Stretch
+from ..sessions.process_fits import FitRequest
 from .bodies import Body
 from .context import first_of, hang_up, json_response, known_tags, session_id, worker_of
 from .schema import ID, described, parameter, reply
@@ -30,14 +30,14 @@ async def _stretch(
     u_before: Annotated[
         float | None, Query(ge=-MAX_MAGNITUDE, le=MAX_MAGNITUDE, description="Where u rested before the first sample.")
     ] = None,
-) -> Stretch:
+) -> FitRequest:
     session = session_id(request)
     if first is not None and last is not None and first > last:
         raise Problem(Kind.INVALID_REQUEST, f"first is {first} and last is {last}; swap them")
-    return Stretch(session, first, last, u_before)
+    return FitRequest(session, first, last, u_before)
 
 
-WantedStretch = Annotated[Stretch, Depends(_stretch)]
+WantedStretch = Annotated[FitRequest, Depends(_stretch)]
 
 
 @router.get("/{id}/process", openapi_extra=described({200: reply("The process model.", Process)} | _SAME, ID, _KNOWN))
@@ -56,7 +56,7 @@ async def get_process_plot(request: Request, wanted: WantedStretch) -> Response:
 
 
 async def _answer(
-    request: Request, fit: Callable[[Stretch], Awaitable[tuple[str, bytes]]], wanted: Stretch
+    request: Request, fit: Callable[[FitRequest], Awaitable[tuple[str, bytes]]], wanted: FitRequest
 ) -> Response:
     found: list[tuple[str, bytes]] = []
 

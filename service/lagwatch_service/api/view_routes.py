@@ -13,7 +13,7 @@ from ..files.labels import EARLIEST_DATE, Labels
 from ..readers import ReadOptions
 from ..readers.channels import read_channels
 from ..sessions.draft import Draft
-from ..sessions.process_fits import Stretch
+from ..sessions.process_fits import FitRequest
 from .bodies import Body
 from .context import first_of, hang_up, json_response, worker_of
 from .process_routes import WantedStretch
@@ -32,7 +32,7 @@ async def get_view(request: Request, wanted: WantedStretch) -> Response:
     async def work() -> None:
         plot = (await worker.sessions.fits.plot(wanted))[1]
         labels, head = await worker.sessions.driver.run(wanted.session, _labels, reads=True)
-        bodies.append(await asyncio.to_thread(_view, plot, head.status, labels, wanted == Stretch(wanted.session)))
+        bodies.append(await asyncio.to_thread(_view, plot, head.status, labels, wanted == FitRequest(wanted.session)))
 
     with Body(worker.backlog):
         await first_of(work(), hang_up(request.receive))

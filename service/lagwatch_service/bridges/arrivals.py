@@ -8,7 +8,7 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-from .base import Sink, Standing
+from .base import Sink, StandingValue
 from .payloads import MOST_REMEMBERED, Values
 
 _LATE_SECONDS = 1.0
@@ -114,7 +114,7 @@ class Unstamped:
         """Take a message that was sent at an unknown time. From here on in the queue, its signals are not known."""
         self._remember(values, is_queued)
         if news := [name for name, _ in values if name not in self._waited]:
-            self._sink.put([Standing(name, now, None) for name in news])
+            self._sink.put([StandingValue(name, now, None) for name in news])
         self._waited.update(news)
         self._left_out += len(values)
         self._standing.update((name, (value, None)) for name, value in values)
@@ -133,7 +133,7 @@ class Unstamped:
     def lose(self, now: float) -> None:
         """The broker is gone, and any signal may change unseen."""
         self._standing.clear()
-        self._sink.put([Standing(name, now, None) for name in self._latest])
+        self._sink.put([StandingValue(name, now, None) for name in self._latest])
 
     def resume(self, has_session: bool) -> None:
         """The broker is back. If it has kept the queue, a value still stands unless that holds another."""
@@ -145,5 +145,5 @@ class Unstamped:
         if self._left_out:
             self._sink.drop(self._left_out, "they have no stamp, and may have waited on the way")
         if self._standing:
-            self._sink.put([Standing(name, t or now, value) for name, (value, t) in self._standing.items()])
+            self._sink.put([StandingValue(name, t or now, value) for name, (value, t) in self._standing.items()])
         self._standing, self._waited, self._left_out = {}, set(), 0

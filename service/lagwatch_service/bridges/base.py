@@ -12,7 +12,7 @@ Reading = tuple[str, float, float | None]
 """A signal's name, a stamp in seconds, and a value or None for a known gap."""
 
 
-class Standing(NamedTuple):
+class StandingValue(NamedTuple):
     """A reading whose value was set at some unknown time up to its stamp."""
 
     signal: str

@@ -8,7 +8,7 @@ from http import HTTPStatus
 
 from ..client import Client, ClientError, ProblemError, UnavailableError
 from ..phrases import plural
-from .base import BridgeError, Reading, Standing
+from .base import BridgeError, Reading, StandingValue
 
 _BATCH = 10_000
 _LINGER, _ACKNOWLEDGED_LINGER = 0.25, 0.005
@@ -106,7 +106,7 @@ class Forwarder:
         """Tell whether the readings are done with."""
         try:
             reply = self._client.send_readings(
-                each._asdict() | {"standing": True} if isinstance(each, Standing) else each for each in readings
+                each._asdict() | {"standing": True} if isinstance(each, StandingValue) else each for each in readings
             )
         except ClientError as error:
             status = error.status if isinstance(error, ProblemError) else None

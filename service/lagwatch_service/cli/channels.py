@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from ..files.survey import GridEvent, Survey, Watched, first_stamp, survey_of, watch
+from ..files.channel_table import GridEvent, Survey, WatchedChannel, first_stamp, survey_of, watch
 from ..phrases import duration, plural
 from ..readers import Batch, ReadError, ReadOptions, read_file
 from ..readers.channels import read_channels
@@ -44,7 +44,7 @@ def survey_channels(
         from .first_use import load_engine  # only now, so that a mistake doesn't wait for Numba
 
         load_engine()
-        start, watched = first_stamp(channels), list[Watched]()
+        start, watched = first_stamp(channels), list[WatchedChannel]()
         with progress("Watching", len(channels), "channels") as tell_progress:
             for channel in channels:
                 watched.append(watch(channel, settings, start, notes))
@@ -125,7 +125,7 @@ def _lines(survey: Survey) -> Iterator[str]:
     yield from (line for warning in warnings.values() for line in warning_lines(warning))
 
 
-def _row(channel: Watched) -> tuple[str, ...]:
+def _row(channel: WatchedChannel) -> tuple[str, ...]:
     found = channel.oscillations
     modes = [*found.modes, *(mode for ringdown in found.ringdowns for mode in ringdown.modes)]
     least = min(modes, key=lambda mode: mode.damping_ratio, default=None)

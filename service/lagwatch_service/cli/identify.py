@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
     from ..batch import Batch
     from ..files.answer import FileAnswer
-    from ..files.trial import Report
+    from ..files.passes import Report
 
 
 @file_flags

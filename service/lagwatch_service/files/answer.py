@@ -11,8 +11,8 @@ from lagwatch import Config, Event, Model, ProcessPlot, Spectrum, Status, Trace
 from ..batch import Batch
 from .fitting import suited
 from .other_inputs import OTHER_INPUT, as_flags, with_other_inputs
+from .passes import Pass, Report, best_pass, choices
 from .process_fit import plot_of_batch
-from .trial import Pass, Report, best_pass, choices
 
 TAPS_SETTINGS = frozenset(Config.model_fields) - {"sample_period", "loop", "u_range", "y_range", "loads"}
 """Whoever gives one of these wants the samples to pass through an identifier."""

@@ -14,8 +14,8 @@ from ..phrases import listing, quote
 from ..problems import Kind, Problem, explain
 from ..readers import Batch, ReadError, regularize
 from .other_inputs import OTHER_INPUT, Spelling, as_loads, as_query, other_input
+from .passes import best_pass, choices
 from .process_fit import plot_of_batch
-from .trial import best_pass, choices
 
 _LONGEST = Config().max_length
 _SHORT = 12

@@ -28,7 +28,7 @@ _REMEMBERED = 64  # each with its plot takes up to about 200 kB
 _RELEASE = version("lagwatch")
 
 
-class Stretch(NamedTuple):
+class FitRequest(NamedTuple):
     """What to fit. The numbers count a session's samples from 1, and with no `first` it begins with the present run."""
 
     session: str
@@ -37,7 +37,7 @@ class Stretch(NamedTuple):
     u_before: float | None = None
 
 
-class Fitted(NamedTuple):
+class CachedFit(NamedTuple):
     """A fit as JSON."""
 
     tag: str
@@ -60,7 +60,7 @@ class _Found(NamedTuple):
 
 @dataclass(eq=False)
 class _Shared:
-    task: "asyncio.Task[Fitted]"
+    task: "asyncio.Task[CachedFit]"
     callers: int = 0
 
 
@@ -71,18 +71,18 @@ class ProcessFits:
         self._repository = repository
         self._driver = driver
         self._turns = asyncio.Semaphore(_AT_ONCE)
-        self._waiting: dict[Stretch, _Shared] = {}
-        self._running: set[asyncio.Task[Fitted]] = set()
-        self._latest: OrderedDict[Stretch, tuple[bytes, Fitted]] = OrderedDict()
+        self._waiting: dict[FitRequest, _Shared] = {}
+        self._running: set[asyncio.Task[CachedFit]] = set()
+        self._latest: OrderedDict[FitRequest, tuple[bytes, CachedFit]] = OrderedDict()
 
-    async def process(self, wanted: Stretch) -> tuple[str, bytes]:
+    async def process(self, wanted: FitRequest) -> tuple[str, bytes]:
         """Return the tag and the JSON of a `Process`.
 
         Where no stretch is asked for, a session's own live model answers if it is trusted, or if it is of use and the
         retained samples give none that is. It rests on episodes that may be long gone.
         """
         head, live = await self._repository.head(wanted.session), None
-        if wanted == Stretch(wanted.session) and b',"process":{' in head.status:
+        if wanted == FitRequest(wanted.session) and b',"process":{' in head.status:
             live = from_json(head.status)["process"]
         if not (live and live["trusted"]):
             fitted = await self._fitted(wanted, head.version)
@@ -90,12 +90,12 @@ class ProcessFits:
                 return fitted.tag, fitted.process
         return _digest(text := to_json(live)), text
 
-    async def plot(self, wanted: Stretch) -> tuple[str, bytes]:
+    async def plot(self, wanted: FitRequest) -> tuple[str, bytes]:
         """Return the tag and the JSON of a `ProcessPlot`."""
         fitted = await self._fitted(wanted, (await self._repository.head(wanted.session)).version)
         return fitted.tag, fitted.plot
 
-    async def _fitted(self, wanted: Stretch, latest_version: bytes) -> Fitted:
+    async def _fitted(self, wanted: FitRequest, latest_version: bytes) -> CachedFit:
         if (known := self._latest.get(wanted)) and known[0] == latest_version:
             self._latest.move_to_end(wanted)
             return known[1]
@@ -112,12 +112,12 @@ class ProcessFits:
                 del self._waiting[wanted]
                 shared.task.cancel()
 
-    def _forget(self, task: "asyncio.Task[Fitted]") -> None:
+    def _forget(self, task: "asyncio.Task[CachedFit]") -> None:
         self._running.discard(task)
         if not task.cancelled():
             task.exception()  # or asyncio would log that of a fit whose callers have left
 
-    async def _fit_in_turn(self, wanted: Stretch) -> Fitted:
+    async def _fit_in_turn(self, wanted: FitRequest) -> CachedFit:
         async with self._turns:
             del self._waiting[wanted]  # whoever comes from here on may have sent samples that this read would miss
             found, head = await self._driver.run(wanted.session, _look, reads=True)
@@ -132,7 +132,7 @@ class ProcessFits:
                 self._latest.popitem(last=False)
             return fitted
 
-    async def _run_start(self, wanted: Stretch, run: int) -> int:
+    async def _run_start(self, wanted: FitRequest, run: int) -> int:
         """The sample after the `changed` that began a run of the taps, or 1."""
         for _, data in reversed((await self._repository.watch(wanted.session, "")).events) if run > 1 else ():
             event = from_json(data)
@@ -150,7 +150,7 @@ def _look(draft: Draft) -> _Found:
     return _Found(draft.config, draft.all_rows(), uncounted, dropped, plant.run, plant.run_start)
 
 
-def _fit(found: _Found, wanted: Stretch, first: int, known: Fitted | None) -> Fitted:
+def _fit(found: _Found, wanted: FitRequest, first: int, known: CachedFit | None) -> CachedFit:
     numbers = found.rows.slot + 1 - found.uncounted
     within = (first <= numbers) & (numbers <= (MAX_SEQ if wanted.last is None else wanted.last))
     numbers, record = numbers[within], declared(found.rows.record[within], found.config)
@@ -164,10 +164,10 @@ def _fit(found: _Found, wanted: Stretch, first: int, known: Fitted | None) -> Fi
     if wanted.first is None:  # a stretch that was asked for counts from its own beginning
         process = process.model_copy(update={"episodes": plot.overlay.episodes})
     plot = plot.model_copy(update={"process": _with_notes(process, notes)})
-    return Fitted(tag, to_json(plot.process), to_json(plot))
+    return CachedFit(tag, to_json(plot.process), to_json(plot))
 
 
-def _notes(found: _Found, wanted: Stretch, first: int) -> list[StatusWarning]:
+def _notes(found: _Found, wanted: FitRequest, first: int) -> list[StatusWarning]:
     """Say which of the session's samples the fit has not seen, although the caller may think so."""
     if found.dropped >= max(first, 1):
         keeps = "The status's process model still rests on them."

@@ -5,10 +5,10 @@ import pytest
 
 from lagwatch import Mode, OscillationSettings
 from lagwatch.oscillations.alarms import Judge
-from lagwatch.oscillations.analysis import Analysis, is_poor
 from lagwatch.oscillations.plan import plan_for
 from lagwatch.oscillations.recent import Recent
 from lagwatch.oscillations.usual import Usual
+from lagwatch.oscillations.window_fit import WindowFit, is_poor
 
 PLAN = plan_for(OscillationSettings(), 0.2)
 
@@ -21,7 +21,7 @@ def changes_by_fit(*fits):
         for hop in range(PLAN.hops_a_fit):
             judge = Judge(Recent(PLAN, np.zeros(PLAN.window)), Usual(), standing, [mode])
             if hop == 0:
-                judge.weigh_fit(Analysis(1200, [mode], [], [mode] * is_poor(PLAN, mode), np.hypot(1, amplitude)), [])
+                judge.weigh_fit(WindowFit(1200, [mode], [], [mode] * is_poor(PLAN, mode), np.hypot(1, amplitude)), [])
             standing, changed = judge.verdict()
             changes += [(number, change) for change, _ in changed]
     return changes

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from lagwatch import fit_process
-from lagwatch.process.episodes import controller, survey
+from lagwatch.process.episodes import controller, whole_record
+from lagwatch.process.episodes.agreement import Setup
 from lagwatch.process.episodes.finder import columns_for
-from lagwatch.process.episodes.pool import Setup
 from lagwatch.process.episodes.rings import Rings, Stretch
 from lagwatch.record import Record
 from lagwatch_service.simulation import histories, loops
@@ -16,7 +16,7 @@ PLANT = loops.Process(-0.5, 30, 0, 6)
 
 
 def offers(*signals):
-    return survey.offers_in(Record.of(*signals).with_columns(columns_for([])).values, Setup(None, [], "auto"))
+    return whole_record.offers_in(Record.of(*signals).with_columns(columns_for([])).values, Setup(None, [], "auto"))
 
 
 @pytest.mark.parametrize("logged", [True, False])

@@ -16,7 +16,7 @@ from scipy.signal import lfilter
 
 from ...record import Floats
 from .. import tuning
-from ..report import Finding
+from ..findings import Finding
 from ..results import Controller, Process
 from .rings import SETPOINT, Stretch, U, Y
 

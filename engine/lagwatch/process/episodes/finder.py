@@ -10,9 +10,9 @@ import numpy as np
 from ...record import LOAD, Floats
 from ...screening import codes, stretches
 from . import jumps, law, shifts, spells
+from .open_episode import Kind, Offer, OpenEpisode
 from .packing import Table
 from .rings import FACTOR, FIRST_LOAD, LEVELS, ROWS, SETPOINT, Rings, Stretch, U, Y
-from .trial import Kind, Offer, Trial
 
 ROUND = 256
 """While nothing happens, samples only gather, and are looked at this many at a time."""
@@ -53,7 +53,7 @@ class Finder:
     least_jumps: tuple[float, float] = (0.0, 0.0)
     """Of u and of the setpoint."""
     manual: bool | None = None
-    trial: Trial | None = None
+    trial: OpenEpisode | None = None
     clear_from: int = 0
     """What came before belongs to an episode that has ended, or to a shutdown."""
     restless_until: int = 0
@@ -265,7 +265,7 @@ class Finder:
                 self.restless_until = sample + 2 * jumps.BEFORE
                 return ended and replace(ended, moves=0)
             ended = self._close(sample)
-        self.trial = Trial(kind, self.clear_from, sample, sample, size, u_before)
+        self.trial = OpenEpisode(kind, self.clear_from, sample, sample, size, u_before)
         return ended
 
     def _follow(self, until: int) -> list[Offer | None]:
@@ -284,7 +284,7 @@ class Finder:
         self._let_go(trial, end)
         return trial.offer(self.rings, end, is_final=True)
 
-    def _let_go(self, trial: Trial, end: int) -> None:
+    def _let_go(self, trial: OpenEpisode, end: int) -> None:
         """The next episode may begin with the rest at the end of this one."""
         self.trial = None
         if trial.has_response:
@@ -314,7 +314,7 @@ class Finder:
                 continue
             if self.trial is None or self.trial.last < shift.sample - 2 * shift.transit:
                 kind: Kind = "input" if self.is_open or self.manual or shift.is_held else "setpoint"
-                self.trial = Trial(
+                self.trial = OpenEpisode(
                     kind,
                     self.clear_from,
                     shift.sample,

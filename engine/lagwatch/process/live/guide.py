@@ -13,8 +13,8 @@ import numpy as np
 from ...config import Probe
 from ...record import Floats
 from ...results import NextMove
-from ..episodes.pool import Figures
-from ..episodes.trial import Offer
+from ..episodes.agreement import OwnFit
+from ..episodes.open_episode import Offer
 
 _REST = 32
 """Samples before the first step, which show y's level and its noise."""
@@ -82,7 +82,7 @@ class Guide:
             return self.ended("gave_up")
         return self._moved(probe, samples, self.share)
 
-    def after_fit(self, probe: Probe, offer: Offer, own: Figures, samples: int) -> Self:
+    def after_fit(self, probe: Probe, offer: Offer, own: OwnFit, samples: int) -> Self:
         """After a fit that left the model untrusted."""
         if offer.moves and offer.last_moved_at < self.asked_at:
             return self  # the sensor has yet to apply the latest move

@@ -25,7 +25,7 @@ _PARTS = np.array([4, 8, 16, 32])
 
 
 @dataclass(frozen=True, slots=True)
-class Health:
+class LoopHealth:
     """What is wrong with a loop, as of the latest round."""
 
     seen: tuple[int, ...] = (0,) * LEVELS

@@ -7,11 +7,11 @@ import numpy as np
 
 from ...results import StatusWarning
 from ...screening import held
-from ..episodes import controller, pool, spells
-from ..episodes.pool import APPROXIMATE, TRUSTED, Episode, Figures, Setup, rank_of
+from ..episodes import agreement, controller, spells
+from ..episodes.agreement import APPROXIMATE, TRUSTED, KeptEpisode, OwnFit, Setup, rank_of
+from ..episodes.open_episode import Offer
 from ..episodes.rings import Rings, U, Y
-from ..episodes.trial import Offer
-from ..report import Finding
+from ..findings import Finding
 from ..results import Process
 
 _MOST_EPISODES, _MOST_ROWS = 8, 2400
@@ -54,7 +54,7 @@ class Lesson(NamedTuple):
     """What came of an offer."""
 
     learner: "Learner"
-    own: Figures
+    own: OwnFit
     """The offer's own fit."""
     has_changed: bool
 
@@ -63,7 +63,7 @@ class Lesson(NamedTuple):
 class Learner:
     """The episodes of the present run, and their model."""
 
-    episodes: tuple[Episode, ...] = ()
+    episodes: tuple[KeptEpisode, ...] = ()
     process: Process | None = None
     is_sure: bool = False
     """Whether `process` has been trusted in this run."""
@@ -98,14 +98,14 @@ class Learner:
 
     def taught(self, offer: Offer, rings: Rings | None, setup: Setup, *, allows_change: bool) -> Lesson:
         """Fit an offer, and then all that agree."""
-        new, finding = pool.fit_alone(offer, setup)
+        new, finding = agreement.fit_alone(offer, setup)
         own, fits = new.own, self.fits + 1
         if own.rank == TRUSTED and not self._is_borne_out(new):
             new = replace(new, own=replace(own, rank=APPROXIMATE))
         if self.is_sure and self.process and rank_of(self.process):
-            new = pool.weighed_against(new, self.process, setup)
-        episodes = pool.with_episode(self.episodes, new)
-        used, earlier = pool.sort_out(
+            new = agreement.weighed_against(new, self.process, setup)
+        episodes = agreement.with_episode(self.episodes, new)
+        used, earlier = agreement.sort_out(
             episodes, allows_change=allows_change or not self.is_sure, is_announced=self.is_sure
         )
         is_sure, process = self.is_sure and not earlier, None if earlier else self.process
@@ -115,9 +115,9 @@ class Learner:
         paces = {} if self.is_sure and new.own.rank and new not in used else self.paces
         doubt = _UNCONFIRMED if new.own.rank < TRUSTED else None
         if not doubt and new.may_hide_a_load and (earlier or not self._is_undisturbed(new, rings)):
-            doubt = pool.ONE_MOVE
+            doubt = agreement.ONE_MOVE
         if new in used and len(used) > 1 and (offer.is_final or offer.is_steady or own.rank):
-            together, fits = pool.fit_together(used, setup), fits + 1
+            together, fits = agreement.fit_together(used, setup), fits + 1
             if rank_of(together.process) >= min(own.rank, APPROXIMATE):
                 finding = together
                 doubt = None if any(one.own.rank == TRUSTED or one.is_steady for one in used) else _UNCONFIRMED
@@ -135,7 +135,7 @@ class Learner:
             if not is_sure and len(shown) == 1 and new in episodes and new.is_steady and own.rank >= shown[0].own.rank:
                 process, shown = process.with_refusal(_AT_ODDS), []
         episodes = _kept([replace(one, is_used=one in shown) for one in episodes])
-        process = process.model_copy(update={"episodes": pool.listed(episodes)})
+        process = process.model_copy(update={"episodes": agreement.listed(episodes)})
         learner = Learner(
             tuple(episodes), process, is_sure or process.trusted, fits, paces, 0 if own.rank else self.fruitless + 1
         )
@@ -144,7 +144,7 @@ class Learner:
     def _has_moves(self) -> bool:
         return any(one.moves and one.is_steady and one.own.rank for one in self.episodes)
 
-    def _is_undisturbed(self, new: Episode, rings: Rings | None) -> bool:
+    def _is_undisturbed(self, new: KeptEpisode, rings: Rings | None) -> bool:
         """Whether the loop has met no load before an episode, and no earlier fit says otherwise."""
         earlier = [one for one in self.episodes if one.is_steady]
         if rings is None or not all(
@@ -159,7 +159,7 @@ class Learner:
             np.ptp(levels) < _UPSET * max(abs(u[-edge:].mean() - u[:edge].mean()), np.ptp(u) / 5)
         )
 
-    def _is_borne_out(self, new: Episode) -> bool:
+    def _is_borne_out(self, new: KeptEpisode) -> bool:
         """Whether a fit is likely to last: a slow lag begins as a ramp, and a heat soak as a quick lag."""
         own, length = new.own, new.end - new.moved_at
         is_ample = length >= _AMPLE * (own.span + new.step)
@@ -181,7 +181,7 @@ def _with_controller(finding: Finding, rings: Rings | None, setup: Setup, before
     return controller.added(finding, law or controller.law_of(before.controller if before else None, setup.period))
 
 
-def _kept(episodes: list[Episode]) -> list[Episode]:
+def _kept(episodes: list[KeptEpisode]) -> list[KeptEpisode]:
     """Let the oldest go, first those that aren't used. The latest stays, since the next may bear it out."""
     while len(episodes) > 2 and (
         len(episodes) > _MOST_EPISODES or sum(len(one.values) for one in episodes) > _MOST_ROWS

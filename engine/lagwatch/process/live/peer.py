@@ -16,13 +16,13 @@ from ...record import Floats, Record
 from ...results import Convergence, Event, Method
 from ...runtime.codec import Saved
 from ..episodes import packing
+from ..episodes.agreement import Setup, rank_of
 from ..episodes.finder import ROUND, Finder, columns_for
-from ..episodes.pool import Setup, rank_of
+from ..episodes.open_episode import Offer
 from ..episodes.rings import U, Y
-from ..episodes.trial import Offer
 from . import summary
 from .guide import Guide
-from .health import Health
+from .health import LoopHealth
 from .learner import Learner
 
 _NAME = "process"
@@ -40,7 +40,7 @@ class _State:
     missing: int = 0
     learner: Learner = field(default_factory=Learner)
     fitted_at: int = 0
-    health: Health = field(default_factory=Health)
+    health: LoopHealth = field(default_factory=LoopHealth)
     guide: Guide | None = None
     converged_at: int | None = None
     converged_by: Method | None = None
@@ -214,7 +214,7 @@ class ProcessAnalysis:
             if offers is None:
                 continue
             if finder.rings is None:
-                state.health = Health()
+                state.health = LoopHealth()
                 state.guide = state.guide and (state.guide if state.guide.ending else state.guide.ended("gave_up"))
             elif finder.samples == round_at:
                 state.health = state.health.checked(finder.rings, self._config, finder.manual or self._is_testing())

@@ -37,7 +37,7 @@ _MEANS_MANUAL = re.compile(r"(?:.*[\W_])?man(?:ual)?(?:[\W_]mode)?")
 _MEANS_AUTOMATIC = re.compile(r"(?:.*[\W_])?aut(?:o|omatic)?(?:[\W_]mode)?")
 
 
-class Choice(NamedTuple):
+class FurtherColumns(NamedTuple):
     """A column's index, or a tag's, and whether an option named it."""
 
     place: int

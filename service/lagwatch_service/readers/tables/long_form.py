@@ -13,7 +13,7 @@ from ...phrases import listing, plural, quote
 from ..options import ReadOptions
 from .cells import STAMPS, Kind, Row, Source
 from .columns import Column, gather
-from .further import MOST_SPARE, RUN, Choice, given_roles, load_role, plain_roles, spare_role
+from .further import MOST_SPARE, RUN, FurtherColumns, given_roles, load_role, plain_roles, spare_role
 from .layout import Layout
 from .names import COUNTER_NAME, DEFAULT_NAMES, find_name, fold, is_time_name, likely_pair, loop_columns, names_both
 from .quality import names_quality
@@ -115,7 +115,7 @@ def _names_of(tags: list[tuple[str, ...]]) -> list[str]:
     return plain if len(set(plain)) == len(plain) else [",".join(tag[1:]) + "." + tag[0] for tag in tags if tag]
 
 
-def _with_further(names: list[str], options: ReadOptions, notes: list[str]) -> dict[str, Choice]:
+def _with_further(names: list[str], options: ReadOptions, notes: list[str]) -> dict[str, FurtherColumns]:
     further: dict[str, int] = {}
     for role, given in given_roles(options):
         if role == RUN:
@@ -132,8 +132,8 @@ def _with_further(names: list[str], options: ReadOptions, notes: list[str]) -> d
     if options.keeps_spare and "u" in chosen:
         spare = [code for code in free if code not in plain.values()][:MOST_SPARE]
         plain |= {spare_role(names, code): code for code in spare}
-    named = {role: Choice(code, True) for role, code in (chosen | further).items()}
-    return named | {role: Choice(code, False) for role, code in plain.items() if role != RUN}
+    named = {role: FurtherColumns(code, True) for role, code in (chosen | further).items()}
+    return named | {role: FurtherColumns(code, False) for role, code in plain.items() if role != RUN}
 
 
 def _choose(names: list[str], options: ReadOptions, notes: list[str]) -> dict[str, int]:

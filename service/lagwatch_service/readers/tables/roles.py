@@ -7,7 +7,7 @@ from ...batch import ReadError
 from ...phrases import listing, quote
 from ..options import ReadOptions
 from .cells import STAMPS, Kind
-from .further import MOST_SPARE, Choice, given_roles, load_role, names_run, plain_roles, spare_role
+from .further import MOST_SPARE, FurtherColumns, given_roles, load_role, names_run, plain_roles, spare_role
 from .layout import Layout
 from .names import (
     COUNTER_NAME,
@@ -42,7 +42,7 @@ class Roles:
     t_of_u: int | None = None
     quality_of_u: int | None = None
     quality_of_y: int | None = None
-    further: dict[str, Choice] = field(default_factory=dict)
+    further: dict[str, FurtherColumns] = field(default_factory=dict)
     """The other signals, by their roles."""
     stamps_of: dict[str, int] = field(default_factory=dict)
     """Their stamps, where each signal has its own."""
@@ -119,15 +119,15 @@ class _Chooser:
             further = {role: one for role, one in further.items() if stamps.get(role, roles.t) == roles.t}
         return replace(roles, further=further, stamps_of=stamps, quality_of=own)
 
-    def _choose_further(self, free: list[int]) -> dict[str, Choice]:
+    def _choose_further(self, free: list[int]) -> dict[str, FurtherColumns]:
         names = self.layout.names
         found = plain_roles(names, free, self.taken["y"], self.options) if "u" in self.taken else {}
         numeric = [c for c in free if self.kinds[c] & {Kind.NUMBER, Kind.SWITCH} and c not in found.values()]
         if self.options.keeps_spare and "u" in self.taken and self.layout.header is not None:
             spare = [c for c in numeric if not self._is_counter(c)][:MOST_SPARE]
             found |= {spare_role(names, c): c for c in spare}
-        given = {role: Choice(column, True) for role, column in self.further.items()}
-        return given | {role: Choice(column, False) for role, column in found.items()}
+        given = {role: FurtherColumns(column, True) for role, column in self.further.items()}
+        return given | {role: FurtherColumns(column, False) for role, column in found.items()}
 
     def _stamps_for_each_signal(self) -> list[int]:
         """Return the columns of stamps, if each stands beside values of its own; otherwise none."""

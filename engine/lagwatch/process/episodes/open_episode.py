@@ -72,7 +72,7 @@ class _Sight(NamedTuple):
 
 
 @dataclass(frozen=True, slots=True)
-class Trial:
+class OpenEpisode:
     """An episode that has begun and not yet ended."""
 
     kind: Kind

@@ -14,16 +14,15 @@ import numpy as np
 
 from ...results import StatusWarning
 from ...screening import held
+from ..findings import Finding
 from ..joint import fit_runs
-from ..report import Finding
-from ..results import Episode as Listed
-from ..results import Process
+from ..results import Episode, Process
 from ..runs import Loop, Run
 from ..usage import plant_of
+from .open_episode import Kind, Offer
 from .packing import Table
 from .rescaled import rescaled
 from .rings import FIRST_LOAD, SETPOINT, U, Y
-from .trial import Kind, Offer
 
 NONE, APPROXIMATE, TRUSTED = range(3)
 
@@ -61,7 +60,7 @@ class Setup(NamedTuple):
 
 
 @dataclass(frozen=True, slots=True)
-class Figures:
+class OwnFit:
     """What is compared of a fit. Times are in samples."""
 
     rank: int
@@ -91,14 +90,14 @@ class Figures:
         """The response time."""
         return self.dead_time + self.lag
 
-    def gain_beside(self, other: "Figures") -> float:
+    def gain_beside(self, other: "OwnFit") -> float:
         """The factor, from 1, between two gains. A level and a long lag are compared by their slopes."""
         mine, theirs = (
             (self.gain, other.gain) if self.is_integrating == other.is_integrating else (self.slope, other.slope)
         )
         return max(mine / theirs, theirs / mine) if mine and theirs and (mine > 0) == (theirs > 0) else math.inf
 
-    def span_beside(self, other: "Figures", step: int) -> float:
+    def span_beside(self, other: "OwnFit", step: int) -> float:
         """The same for the response times, which are known only to about a row."""
         if self.is_integrating != other.is_integrating:
             return 1.0
@@ -106,7 +105,7 @@ class Figures:
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Episode:
+class KeptEpisode:
     """An offer that has been fitted, and as much of it as later fits need."""
 
     values: Table
@@ -120,7 +119,7 @@ class Episode:
     moves: int
     is_open: bool
     is_steady: bool
-    own: Figures
+    own: OwnFit
     is_used: bool = False
     """Whether the latest model rests on it."""
 
@@ -129,12 +128,12 @@ class Episode:
         """The sample after its last."""
         return self.first + len(self.values) * self.step
 
-    def overlaps(self, other: "Episode") -> bool:
+    def overlaps(self, other: "KeptEpisode") -> bool:
         """Whether most of one lies in the other."""
         shared = min(self.end, other.end) - max(self.first, other.first)
         return 2 * shared > min(self.end - self.first, other.end - other.first)
 
-    def agrees_with(self, other: "Episode") -> bool:
+    def agrees_with(self, other: "KeptEpisode") -> bool:
         """Whether one plant could have made both."""
         mine, theirs = self.own, other.own
         error = math.hypot(*(one.gain_std / abs(one.gain) if one.gain else 0 for one in (mine, theirs)))
@@ -142,7 +141,7 @@ class Episode:
             return False
         return mine.span_beside(theirs, max(self.step, other.step)) <= max(_OTHER_SPAN, 1 + 2 * _ERRORS * error)
 
-    def shows_change_from(self, other: "Episode") -> bool:
+    def shows_change_from(self, other: "KeptEpisode") -> bool:
         """Whether it can be believed alone: a load that came with the move would have bent the response's shape too."""
         if self.own.rank < TRUSTED or self.own.gain_beside(other.own) < _CLEAR_CHANGE:
             return False
@@ -165,7 +164,7 @@ class Episode:
                 return float((y[-edge:].mean() - y[: before - 1].mean()) / moved)
         return self.own.gain
 
-    def is_near(self, other: "Episode") -> bool:
+    def is_near(self, other: "KeptEpisode") -> bool:
         """Whether it has about another's gain, by its fit or by its levels."""
         theirs = other.own.gain if other.own.rank and not other.own.is_integrating else other.plain_gain
         is_level_near = bool(theirs) and 1 / _OTHER_GAIN < self.plain_gain / theirs < _OTHER_GAIN
@@ -177,7 +176,7 @@ class Episode:
         return self.moves == 1 and not self.is_open
 
 
-def fit_alone(offer: Offer, setup: Setup) -> tuple[Episode, Finding]:
+def fit_alone(offer: Offer, setup: Setup) -> tuple[KeptEpisode, Finding]:
     """Fit one offer."""
     stretch = offer.stretch
     if offer.moves:
@@ -192,18 +191,18 @@ def fit_alone(offer: Offer, setup: Setup) -> tuple[Episode, Finding]:
     u_before = offer.u_before if stretch.row_of(offer.moved_at) < _FEWEST_AT_REST else None
     values = np.delete(stretch.values, SETPOINT, axis=1)
     finding = fit_runs([_run(values, stretch.first, stretch.step, loop, u_before, setup)], setup.period)
-    facts = offer.moved_at, offer.moves, offer.is_open, offer.is_steady, Figures.of(finding.process, setup.period)
-    return Episode(values, stretch.first, stretch.step, offer.kind, loop, u_before, *facts), finding
+    facts = offer.moved_at, offer.moves, offer.is_open, offer.is_steady, OwnFit.of(finding.process, setup.period)
+    return KeptEpisode(values, stretch.first, stretch.step, offer.kind, loop, u_before, *facts), finding
 
 
-def weighed_against(new: Episode, model: Process, setup: Setup) -> Episode:
+def weighed_against(new: KeptEpisode, model: Process, setup: Setup) -> KeptEpisode:
     """An episode that isn't trusted by itself, with the gain that it shows under a trusted model's timing."""
     if new.own.rank == TRUSTED or not new.moves or model.actuator or any(load.used for load in model.loads):
         return new
     run = _run(new.values, new.first, new.step, new.loop, new.u_before, setup)
     if (found := rescaled(run, plant_of(model), new.moved_at)) is None:
         return new
-    old = Figures.of(model, setup.period)
+    old = OwnFit.of(model, setup.period)
     gain, error, slope = found.gain * old.gain, found.error * abs(old.gain), found.gain * old.slope
     if abs(math.log(found.gain)) > math.log(_OTHER_GAIN) + found.error / found.gain:
         rank = TRUSTED if found.is_conclusive else APPROXIMATE
@@ -212,7 +211,7 @@ def weighed_against(new: Episode, model: Process, setup: Setup) -> Episode:
     return new if new.own.gain_beside(old) < _OTHER_GAIN else replace(new, own=replace(new.own, rank=NONE))
 
 
-def fit_together(episodes: Sequence[Episode], setup: Setup) -> Finding:
+def fit_together(episodes: Sequence[KeptEpisode], setup: Setup) -> Finding:
     """Fit one plant to several episodes."""
     return fit_runs(
         [_run(one.values, one.first, one.step, one.loop, one.u_before, setup) for one in episodes], setup.period
@@ -227,7 +226,7 @@ def _run(values: Table, first: int, step: int, loop: Loop, u_before: float | Non
     return Run(columns[U], columns[Y], loads, u_before, step=step, first=first, loop=loop)
 
 
-def with_episode(episodes: Sequence[Episode], new: Episode) -> list[Episode]:
+def with_episode(episodes: Sequence[KeptEpisode], new: KeptEpisode) -> list[KeptEpisode]:
     """Add an episode. Of those that cover the same samples only the best is kept, and of equals the new one."""
     rivals = [one for one in episodes if one.overlaps(new)]
     is_regrown = [one.moved_at == new.moved_at and new.moves > 0 and not one.is_steady for one in rivals]
@@ -239,20 +238,20 @@ def with_episode(episodes: Sequence[Episode], new: Episode) -> list[Episode]:
 class Agreement(NamedTuple):
     """The episodes that show the plant as it is."""
 
-    used: list[Episode]
-    earlier: list[Episode]
+    used: list[KeptEpisode]
+    earlier: list[KeptEpisode]
     """Those that showed another plant, before the latest change."""
 
 
-def sort_out(episodes: Sequence[Episode], *, allows_change: bool = True, is_announced: bool = False) -> Agreement:
+def sort_out(episodes: Sequence[KeptEpisode], *, allows_change: bool = True, is_announced: bool = False) -> Agreement:
     """Go through the episodes in order, and keep those that agree since the plant last changed.
 
     A model that `is_announced` gives way only through a change.
     """
     graded = [one for one in episodes if one.own.rank]
-    group: list[Episode] = []
-    earlier: list[Episode] = []
-    odd: list[Episode] = []
+    group: list[KeptEpisode] = []
+    earlier: list[KeptEpisode] = []
+    odd: list[KeptEpisode] = []
     for index, one in enumerate(graded):
         if not group or one.agrees_with(usual := _typical(group)):
             group, odd = [*group, one], []
@@ -273,19 +272,19 @@ def sort_out(episodes: Sequence[Episode], *, allows_change: bool = True, is_anno
     return Agreement(sorted(group, key=lambda one: one.first), earlier)
 
 
-def _typical(episodes: Sequence[Episode]) -> Episode:
+def _typical(episodes: Sequence[KeptEpisode]) -> KeptEpisode:
     """Of those with the best grade, the one with the median gain."""
     best = [one for one in episodes if one.own.rank == max(each.own.rank for each in episodes)]
     gains = [one.own.gain if one.own.rank else one.plain_gain for one in best]
     return best[gains.index(statistics.median_low(gains))]
 
 
-def listed(episodes: Sequence[Episode]) -> list[Listed]:
+def listed(episodes: Sequence[KeptEpisode]) -> list[Episode]:
     """The episodes as a result lists them."""
     found = []
     for one in episodes:
         gain, error = (one.own.gain, one.own.gain_std) if one.own.rank or one.is_used else (None, None)
         found.append(
-            Listed(first=one.first + 1, last=one.end, kind=one.kind, gain=gain, gain_std=error, used=one.is_used)
+            Episode(first=one.first + 1, last=one.end, kind=one.kind, gain=gain, gain_std=error, used=one.is_used)
         )
     return found

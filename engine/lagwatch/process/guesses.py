@@ -8,7 +8,7 @@ import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
 
 from .blocks import Blocks
-from .forms import Form, Model
+from .forms import Form, System
 from .plant import Floats, Plant, pair_of_lags
 from .terms import background, orthonormal, without_background
 
@@ -91,7 +91,7 @@ class Guesses:
     def _best_delay(self, plant: Plant) -> Guess:
         """The plant with the dead time that fits best."""
         blocks = self._blocks
-        own = background(blocks, Form(0, start="free" if plant.integrators == 2 else "level"), Model(plant))
+        own = background(blocks, Form(0, start="free" if plant.integrators == 2 else "level"), System(plant))
         own = own[: 1 if self._at_rest else 2 + (plant.integrators == 2)]
         *others, target = without_background(blocks, own, np.vstack([self._others, blocks.y]), None)
         shared = orthonormal(np.array(others).reshape(-1, len(blocks)))

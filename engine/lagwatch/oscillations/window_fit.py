@@ -36,7 +36,7 @@ _LATELY, _OVER = 0.4, 0.1
 the second, a narrow peak is what a swing has left in the window, and no mode."""
 
 
-class Analysis(NamedTuple):
+class WindowFit(NamedTuple):
     """The findings."""
 
     seconds: float
@@ -57,11 +57,11 @@ class Analysis(NamedTuple):
         return math.sqrt(max(self.ambient**2 - (mode.amplitude or 0) ** 2, 0))
 
 
-def analyse(plan: Plan, window: Floats, known_tones: list[float], with_curves: bool = False) -> Analysis:
+def analyse(plan: Plan, window: Floats, known_tones: list[float], with_curves: bool = False) -> WindowFit:
     """Analyse a window of thinned steps, in which NaN is missing."""
     present = np.flatnonzero(~np.isnan(window))
     if len(present) < FEWEST_SEGMENTS * plan.segment or not (scale := float(np.abs(window[present]).max())) > 1e-100:
-        return Analysis(len(present) * plan.step, [], [], None)
+        return WindowFit(len(present) * plan.step, [], [], None)
     series = window[present[0] :] / scale
     toneless, tones = remove_tones(plan, series, known_tones)
     forced = [
@@ -74,7 +74,7 @@ def analyse(plan: Plan, window: Floats, known_tones: list[float], with_curves: b
     frequency, power = _density(plan, ambient)
     count = int(np.count_nonzero(~np.isnan(ambient)))
     if not np.median(power) > 0:
-        return Analysis(count * plan.step, [], forced, None)
+        return WindowFit(count * plan.step, [], forced, None)
     fit, modes, poor = Whittle(frequency, power), [], []
     a_bin = 2 * scale**2 / (len(ambient) * plan.step)  # from a sum of densities to an amplitude squared
     whole = rest = a_bin * float(power[plan.holds(frequency)].sum())
@@ -95,7 +95,7 @@ def analyse(plan: Plan, window: Floats, known_tones: list[float], with_curves: b
     curves = (frequency, _density(plan, series)[1] * scale**2, fit.density * scale**2) if with_curves else None
     can_judge = count >= _SHARE_TO_JUDGE * plan.window
     sizes = math.sqrt(max(rest, 0)), math.sqrt(whole - rest)
-    return Analysis(count * plan.step, modes, one_each(plan, forced), poor if can_judge else None, *sizes, curves)
+    return WindowFit(count * plan.step, modes, one_each(plan, forced), poor if can_judge else None, *sizes, curves)
 
 
 def _is_a_tone(plan: Plan, series: Floats, mode: Mode, is_faint: bool) -> bool:

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..frozen import StatusWarning
+from ..result_base import StatusWarning
 from . import closed_loop, loads, messages, overlay, tuning, usage, verdict, wording
+from .interpretation import Reading, read
 from .plant import Floats, Plant
-from .reading import Reading, read
 from .replay import Replay, replay, validation
 from .results import Episode, Grade, Load, Overlay, Process, Resonance, excuse
 from .runs import Loop, Run

@@ -12,14 +12,14 @@ import numpy as np
 from ...record import Floats, Record
 from ...screening import stretches
 from .. import messages, wording
+from ..findings import Finding
 from ..joint import fit_runs
-from ..report import Finding
 from ..results import Process
-from . import controller, jumps, pool
+from . import agreement, controller, jumps
+from .agreement import NONE, TRUSTED, KeptEpisode, Setup, rank_of
 from .finder import OFF, Finder, columns_for
-from .pool import NONE, TRUSTED, Episode, Setup, rank_of
+from .open_episode import Offer
 from .rings import ROWS, SETPOINT, Stretch, U
-from .trial import Offer
 
 _EXPLAINS_ALL = 0.95
 """A fit that explains this share of a whole record has left no upset worth passing over."""
@@ -67,9 +67,9 @@ def _by_episodes(rows: Floats, whole: Finding, setup: Setup) -> Finding | None:
     chosen = sorted(
         sorted(moves, key=lambda offer: offer.is_steady)[-_MOST_EPISODES:], key=lambda offer: offer.moved_at
     )
-    fitted: list[tuple[Episode, Finding]] = []
+    fitted: list[tuple[KeptEpisode, Finding]] = []
     for offer in chosen:
-        fitted.append(pool.fit_alone(offer, setup))
+        fitted.append(agreement.fit_alone(offer, setup))
         if is_one_test and sum(not one.own.rank for one, _ in fitted) > (1 - _OF_ONE_TEST) * len(chosen):
             break
     found = _pooled(fitted, setup, least=_OF_ONE_TEST * len(chosen) * is_one_test)
@@ -106,10 +106,10 @@ def _shutdowns(u: Floats) -> list[tuple[int, int]]:
     return [(start, end + 1) for start, end in spells.tolist() if start]
 
 
-def _pooled(fitted: list[tuple[Episode, Finding]], setup: Setup, *, least: float = 0.0) -> Finding | None:
+def _pooled(fitted: list[tuple[KeptEpisode, Finding]], setup: Setup, *, least: float = 0.0) -> Finding | None:
     """One model of the episodes that agree, unless fewer than `least` agree, before and after any change."""
     episodes = [episode for episode, _ in fitted]
-    used, earlier = pool.sort_out(episodes)
+    used, earlier = agreement.sort_out(episodes)
     if not used or len(used) + len(earlier) < least:
         return None
     best, found = max(
@@ -118,11 +118,11 @@ def _pooled(fitted: list[tuple[Episode, Finding]], setup: Setup, *, least: float
     if len(used) == 1 and not _stands_alone(best, len(episodes) - len(earlier)):
         return None
     if len(used) > 1:
-        together = pool.fit_together(used, setup)
+        together = agreement.fit_together(used, setup)
         found, used = (together, used) if rank_of(together.process) or not best.own.rank else (found, [best])
     if len(used) == 1 and best.may_hide_a_load and found.process.trusted:
-        found = replace(found, process=found.process.with_doubt(pool.ONE_MOVE))
-    changes: dict[str, object] = {"episodes": pool.listed([replace(one, is_used=one in used) for one in episodes])}
+        found = replace(found, process=found.process.with_doubt(agreement.ONE_MOVE))
+    changes: dict[str, object] = {"episodes": agreement.listed([replace(one, is_used=one in used) for one in episodes])}
     if len(earlier) > 1 or (earlier and earlier[0].own.rank == TRUSTED):
         gain = wording.figure(float(np.median([one.own.gain for one in earlier])))
         detail = (
@@ -133,7 +133,7 @@ def _pooled(fitted: list[tuple[Episode, Finding]], setup: Setup, *, least: float
     return replace(found, process=found.process.model_copy(update=changes))
 
 
-def _stands_alone(episode: Episode, tries: int) -> bool:
+def _stands_alone(episode: KeptEpisode, tries: int) -> bool:
     """Whether one episode is enough. Among several that fail, one may fit roughly by chance."""
     return episode.own.rank == TRUSTED or (tries == 1 and episode.is_steady and not episode.own.is_integrating)
 
@@ -145,13 +145,13 @@ def _of_spells(spells: list[Offer], setup: Setup) -> Finding | None:
         key=lambda offer: -float(np.std(offer.stretch.filled(SETPOINT if offer.kind == "setpoint" else U))),
     )
     firsts = {offer.stretch.step: offer for offer in reversed(spells)}
-    tried = [pool.fit_alone(offer, setup) for _, offer in sorted(firsts.items())]
+    tried = [agreement.fit_alone(offer, setup) for _, offer in sorted(firsts.items())]
     fitted = [pair for pair in sorted(tried, key=lambda pair: -pair[0].own.rank) if pair[0].own.rank][:1]
     for offer in spells if fitted else ():
         stretch = offer.stretch
         is_apart = all(stretch.end <= one.first or stretch.first >= one.end for one, _ in fitted)
         if stretch.step == fitted[0][0].step and is_apart and len(fitted) < _MOST_SPELLS:
-            fitted.append(pool.fit_alone(offer, setup))
+            fitted.append(agreement.fit_alone(offer, setup))
     found = _pooled(sorted(fitted, key=lambda pair: pair[0].first), setup)
     return found if found and sum(one.used for one in found.process.episodes) > 1 else None
 

@@ -14,7 +14,7 @@ from ..phrases import quote
 from ..readers.channels import Channel
 from ..signal_plot import SignalPlot, plot_of_y
 from .fitting import suited
-from .trial import Pass
+from .passes import Pass
 
 _ALIKE = 0.12
 """Channels see a ragged swing's frequency at different moments, so it may differ by this share."""
@@ -25,7 +25,7 @@ _WRAPS = 0.8
 
 
 @dataclass(frozen=True, slots=True)
-class Watched:
+class WatchedChannel:
     """One channel's findings. `offset` is the seconds by which it began after the recording's first."""
 
     name: str
@@ -54,7 +54,7 @@ class Watched:
         return max(sizes, default=None)
 
 
-class Sighting(Result):
+class ChannelAlarm(Result):
     """A channel that saw an event, and the greatest amplitude there."""
 
     name: str
@@ -69,14 +69,14 @@ class GridEvent(Result):
     start: float
     end: float | None
     """Null if it stands at the end."""
-    channels: list[Sighting]
+    channels: list[ChannelAlarm]
     """By falling amplitude."""
 
 
 class Survey(NamedTuple):
     """The channels by amplitude, those with alarms first; the events in order; and the first stamp, if any."""
 
-    channels: list[Watched]
+    channels: list[WatchedChannel]
     events: list[GridEvent]
     start: float | None
     notes: list[str]
@@ -91,7 +91,7 @@ class _Alarm(NamedTuple):
     channel: str
 
 
-def watch(channel: Channel, settings: Mapping[str, Any], origin: float | None, notes: list[str]) -> Watched:
+def watch(channel: Channel, settings: Mapping[str, Any], origin: float | None, notes: list[str]) -> WatchedChannel:
     """Run one channel through the meter. `origin` is the recording's first stamp."""
     try:
         config, batch, chosen = suited(_unwrapped(channel, notes), settings)
@@ -101,7 +101,7 @@ def watch(channel: Channel, settings: Mapping[str, Any], origin: float | None, n
     done, start = Pass(config, batch).advance(), first_stamp([channel])
     offset = 0.0 if start is None or origin is None else start - origin
     signal = plot_of_y(config, batch, start, _PLOTTED)
-    return Watched(channel.name, done.plant.status(), done.events, signal, offset)
+    return WatchedChannel(channel.name, done.plant.status(), done.events, signal, offset)
 
 
 def first_stamp(channels: Sequence[Channel]) -> float | None:
@@ -109,7 +109,7 @@ def first_stamp(channels: Sequence[Channel]) -> float | None:
     return min((float(batch.t.min()) for _, batch in channels if batch.t is not None and len(batch)), default=None)
 
 
-def survey_of(watched: list[Watched], start: float | None, notes: list[str]) -> Survey:
+def survey_of(watched: list[WatchedChannel], start: float | None, notes: list[str]) -> Survey:
     """Rank the channels, and gather their alarms into events."""
     ranked = sorted(watched, key=lambda each: (not each.events, -(each.largest or (0.0,))[0]))
     groups: list[list[_Alarm]] = []
@@ -135,7 +135,7 @@ def _unwrapped(channel: Channel, notes: list[str]) -> Batch:
     return channel.batch
 
 
-def _alarms_of(channel: Watched) -> list[_Alarm]:
+def _alarms_of(channel: WatchedChannel) -> list[_Alarm]:
     """Each alarm from its raising to its clearing, with its greatest amplitude."""
     standing: dict[tuple[AlarmKind, float], _Alarm] = {}
     ended = []
@@ -169,5 +169,7 @@ def _as_event(alarms: list[_Alarm]) -> GridEvent:
         frequency_hz=lead.frequency_hz,
         start=min(alarm.start for alarm in alarms),
         end=end if end < np.inf else None,
-        channels=[Sighting(name=name, amplitude=sizes[name]) for name in sorted(sizes, key=lambda name: -sizes[name])],
+        channels=[
+            ChannelAlarm(name=name, amplitude=sizes[name]) for name in sorted(sizes, key=lambda name: -sizes[name])
+        ],
     )
