@@ -171,6 +171,8 @@ class OpenEpisode:
             or (jumps.is_held(u) and self.u_before is None)
         ):
             return None
+        if not self.steady_at and len(np.unique(y)) < 3:
+            return None  # the first count of a coarse sensor
         steps = u[max(move - 2, 0) :] if self.u_before is None else np.append(self.u_before, u[move:])
         is_open = self.kind != "setpoint" and self.size > 0 and jumps.is_stepped(steps)
         if is_open:  # the controller may have had u until shortly before

@@ -8,11 +8,12 @@ import numpy as np
 from ...results import StatusWarning
 from ...screening import held
 from ..episodes import agreement, controller, spells
-from ..episodes.agreement import APPROXIMATE, TRUSTED, KeptEpisode, OwnFit, Setup, rank_of
+from ..episodes.agreement import APPROXIMATE, NONE, TRUSTED, KeptEpisode, OwnFit, Setup, rank_of
 from ..episodes.open_episode import Offer
 from ..episodes.rings import Rings, U, Y
 from ..findings import Finding
 from ..results import Process
+from .review import Review
 
 _MOST_EPISODES, _MOST_ROWS = 8, 2400
 """Of the episodes that are kept. These bound a loop's memory, and the time of a fit."""
@@ -20,6 +21,10 @@ _AMPLE = 20.0
 """A record of this many response times has shown all that the plant does."""
 _SAME = 1.12
 """A longer record bears a fit out if its gain stays within this factor."""
+_BRIEF = 4.0
+"""A spell of fewer response times shows too little of a plant to be set against another."""
+_EXPLAINS_ALL = 0.95
+"""A review that explains this share of y has met no upset worth passing over."""
 _UPSET = 0.25
 """A controller that has moved u by this share of an episode's move, unasked, has met a load."""
 _MOST_SKIPS, _MOST_FRUITLESS_SKIPS = 32, 1024
@@ -71,6 +76,8 @@ class Learner:
     paces: dict[int, Pace] = field(default_factory=dict)
     fruitless: int = 0
     """Offers in a row whose fit had no grade."""
+    review: Review | None = None
+    """None until a first fit."""
 
     def worth_fitting(self, offer: Offer) -> tuple[Self, Offer | None]:
         """The part of an offer to fit, if any."""
@@ -102,6 +109,8 @@ class Learner:
         own, fits = new.own, self.fits + 1
         if own.rank == TRUSTED and not self._is_borne_out(new):
             new = replace(new, own=replace(own, rank=APPROXIMATE))
+        if not new.moves and new.end - new.first < _BRIEF * own.span:
+            new = replace(new, own=replace(own, rank=NONE, fit=0.0))
         if self.is_sure and self.process and rank_of(self.process):
             new = agreement.weighed_against(new, self.process, setup)
         episodes = agreement.with_episode(self.episodes, new)
@@ -123,8 +132,16 @@ class Learner:
                 doubt = None if any(one.own.rank == TRUSTED or one.is_steady for one in used) else _UNCONFIRMED
             else:
                 used = [new]
-        has_none = process is None or not rank_of(process)
-        if new in episodes and (has_none or (new in used and rank_of(finding.process))):
+        review = (None if earlier and self.is_sure else self.review) or Review((used or [new])[0].moved_at)
+        # A model whose only episode has grown, and no longer bears it out, is withdrawn.
+        is_borne = is_sure or review.held or any(one.own.rank for one in episodes)
+        has_none = process is None or not rank_of(process) or not is_borne
+        if is_sure and allows_change and process and _gain_beside(finding.process, process, setup) > _OTHER_SWING:
+            used = []  # an announced model gives way only through a change
+        if review.held and self.process and not _outranks(finding.process, review.held, doubt):
+            process, shown = self.process, used
+        elif new in episodes and (has_none or (new in used and rank_of(finding.process))):
+            review = replace(review, held=None)
             process = _with_controller(finding, rings, setup, self.process)
             if process.trusted and doubt and not is_sure:
                 process = process.with_doubt(doubt)
@@ -136,10 +153,35 @@ class Learner:
                 process, shown = process.with_refusal(_AT_ODDS), []
         episodes = _kept([replace(one, is_used=one in shown) for one in episodes])
         process = process.model_copy(update={"episodes": agreement.listed(episodes)})
-        learner = Learner(
-            tuple(episodes), process, is_sure or process.trusted, fits, paces, 0 if own.rank else self.fruitless + 1
-        )
+        is_sure, fruitless = is_sure or process.trusted, 0 if own.rank else self.fruitless + 1
+        review = review.after_episode(offer, is_sure=is_sure)
+        learner = Learner(tuple(episodes), process, is_sure, fits, paces, fruitless, review)
         return Lesson(learner, own, has_changed=self.is_sure and bool(earlier))
+
+    def reviewed(self, offer: Offer, rings: Rings | None, setup: Setup) -> Self:
+        """Fit all since the first move, and take that model if it explains it all."""
+        assert self.review is not None
+        assert self.process is not None
+        whole, finding = agreement.fit_alone(offer, setup)
+        own, present, found = whole.own, OwnFit.of(self.process, setup.period), finding.process
+        is_taken = bool(own.rank) and own.fit > _EXPLAINS_ALL and not found.drift
+        is_same = own.is_integrating == present.is_integrating and own.gain_beside(present) < _SAME
+        # Under control, a load can bend the gain of a whole stretch unseen, and a later review would only agree.
+        is_open = all(one.is_open for one in self.episodes if one.moves)
+        is_firm = found.trusted and is_open and not own.is_integrating
+        if self.is_sure:  # only an episode may contradict a model that has been announced
+            is_taken = is_taken and is_firm and own.gain_beside(present) < _SAME**2
+        elif found.trusted and not (is_firm and is_same and present.rank):
+            found = found.with_doubt(_UNCONFIRMED if is_open else agreement.ONE_MOVE)
+        is_miss = self.is_sure or (
+            own.fit < _EXPLAINS_ALL and any(one.own.rank and one.is_steady for one in self.episodes)
+        )
+        review = self.review.after(offer, own, is_taken=is_taken, is_miss=is_miss)
+        if not is_taken:
+            return replace(self, fits=self.fits + 1, review=review)
+        process = _with_controller(replace(finding, process=found), rings, setup, self.process)
+        process = process.model_copy(update={"episodes": self.process.episodes})
+        return replace(self, process=process, is_sure=process.trusted, fits=self.fits + 1, review=review)
 
     def _has_moves(self) -> bool:
         return any(one.moves and one.is_steady and one.own.rank for one in self.episodes)
@@ -165,13 +207,25 @@ class Learner:
         is_ample = length >= _AMPLE * (own.span + new.step)
         if not own.is_integrating and (new.is_steady or (is_ample and not new.moves)):
             return True
-        if own.is_integrating and new.is_open and not is_ample and (new.moves == 1 or 2 * length < _AMPLE * own.span):
+        if not new.moves and 2 * length < _AMPLE * own.span:
+            return False
+        has_turned = new.moves != 1 and 2 * length >= _AMPLE * own.span if new.is_open else new.is_steady
+        if own.is_integrating and not (is_ample or has_turned):
             return False
         return any(
             one.own.rank and one.own.is_integrating == own.is_integrating and one.own.gain_beside(own) < _SAME
             for one in self.episodes
             if 1.3 * (one.end - new.moved_at) <= length
         )
+
+
+def _gain_beside(one: Process, other: Process, setup: Setup) -> float:
+    return OwnFit.of(one, setup.period).gain_beside(OwnFit.of(other, setup.period))
+
+
+def _outranks(found: Process, review: OwnFit, doubt: StatusWarning | None) -> bool:
+    """Whether the episodes' model should replace a review's. Each alone may show a slow lag as a ramp."""
+    return found.trusted and not doubt and found.integrating <= review.is_integrating
 
 
 def _with_controller(finding: Finding, rings: Rings | None, setup: Setup, before: Process | None) -> Process:

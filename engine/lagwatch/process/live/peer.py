@@ -61,6 +61,7 @@ class ProcessAnalysis:
     def __init__(self, config: Config, state: _State) -> None:
         self._config, self._state = config, state
         self._columns = columns_for(config.loads)
+        self._setup = Setup(config.sample_period, config.loads, config.loop)
         self._written: tuple[object, bytes] | None = None
 
     @classmethod
@@ -114,6 +115,8 @@ class ProcessAnalysis:
                 learner, wanted = learner.worth_fitting(offer)
                 if wanted:
                     return True
+            if offers is not None and learner.review and learner.review.offer(finder):
+                return True
         return False
 
     def describe(self, status: dict[str, Any]) -> None:
@@ -220,6 +223,7 @@ class ProcessAnalysis:
                 state.health = state.health.checked(finder.rings, self._config, finder.manual or self._is_testing())
             for offer in offers:
                 events += [] if self._is_stopped() else self._learn(offer)
+            events += [] if self._is_stopped() else self._review()
         finder.samples += len(rows)
         return events
 
@@ -252,8 +256,7 @@ class ProcessAnalysis:
         state.learner, wanted = state.learner.worth_fitting(offer)
         if wanted is None:
             return []
-        setup, before = Setup(config.sample_period, config.loads, config.loop), state.learner
-        lesson = before.taught(wanted, state.finder.rings, setup, allows_change=config.on_change != "off")
+        lesson = state.learner.taught(wanted, state.finder.rings, self._setup, allows_change=config.on_change != "off")
         state.fitted_at = self.samples
         if lesson.has_changed:
             events.append(self._changed("process", lesson.learner.episodes[0].first + 1))
@@ -263,6 +266,13 @@ class ProcessAnalysis:
         elif config.probe and state.guide and not state.guide.ending:
             state.guide = state.guide.after_fit(config.probe, wanted, lesson.own, self.samples)
         return events
+
+    def _review(self) -> list[Event]:
+        state = self._state
+        if not state.learner.review or not (offer := state.learner.review.offer(state.finder)):
+            return []
+        state.learner, state.fitted_at = state.learner.reviewed(offer, state.finder.rings, self._setup), self.samples
+        return self._converged("process") if state.learner.is_sure else []
 
     def _weigh(self, event: Event) -> list[Event]:
         """What the session makes of one of the taps' events."""
