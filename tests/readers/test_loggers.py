@@ -27,6 +27,15 @@ def test_a_serial_monitors_prefix_is_the_time(prefix, separator, top):
     assert (batch.u.tolist(), batch.y.tolist(), period) == (U, Y, 0.1)
 
 
+def test_an_empty_row_in_a_monitors_log_is_no_sample():
+    lines = [f"10:00:00.{n}00 -> {u},{y}" for n, (u, y) in enumerate(PAIRS)]
+    assert read([*lines[:3], ",", *lines[3:], ","])[0].y.tolist() == Y
+
+
+def test_an_exported_load_is_known_in_capitals():
+    assert read(["U,Y,LOAD:Wind", *(f"{u},{y},3" for u, y in PAIRS)])[0].record.columns == ("u", "y", "load:Wind")
+
+
 def test_a_devices_own_time_rules_over_the_monitors():
     lines = ["time (ms),u,y", *(f"{20 * n},{u},{y}" for n, (u, y) in enumerate(PAIRS))]
     batch, period = read([f"10:00:00.100 -> {line}" for line in lines])

@@ -31,7 +31,9 @@ def test_text_before_a_sample_and_a_cut_row_are_still_refused(rest):
         read("t,u,y", "0,1,2", "1,3,4", "2,5,6", rest)
 
 
-@pytest.mark.parametrize(("name", "later", "period"), [("Ts", "", 4), ("Ts", "4", 4), ("sample time (ms)", "", 0.004)])
+@pytest.mark.parametrize(
+    ("name", "later", "period"), [("Ts", "", 4), ("TS", "", 4), ("Ts", "4", 4), ("sample time (ms)", "", 0.004)]
+)
 def test_a_column_of_one_value_is_the_period(name, later, period):
     batch = read(f"u,y,{name}", "1,2,4", f"3,4,{later}", f"5,6,{later}")
     assert (batch.t, regularize(batch)[1], regularize(batch, 9)[1]) == (None, period, 9)

@@ -24,6 +24,7 @@ RUN, SPARE = "run", "spare:"
 
 MOST_SPARE = 24
 """Of a wider table's unnamed columns, only the first so many are read."""
+_EXPORTED = re.compile(f"^{LOAD}(?=.)", re.IGNORECASE)
 _MOST_RUNS = 1000
 _SEPARATOR = r"[._:/ -]"
 _NAMES = {
@@ -59,7 +60,7 @@ def split_mode(option: str | None) -> tuple[str | None, str | None]:
 
 def load_role(names: list[str], index: int) -> str:
     """The record's name for a column that is taken as a load."""
-    name = names[index].strip().removeprefix(LOAD)
+    name = _EXPORTED.sub("", names[index].strip())
     return LOAD + (name if name and names.count(names[index]) == 1 else f"column {index + 1}")
 
 
@@ -75,7 +76,7 @@ def plain_roles(names: list[str], free: list[int], y: int, options: ReadOptions)
         columns = [index for index in free if _is_named(role, names[index], names[y])]
         if getattr(options, role) is None and len(columns) == 1:
             found[role] = columns[0]
-    exported = [index for index in free if names[index].startswith(LOAD) and names[index] != LOAD]
+    exported = [index for index in free if _EXPORTED.match(names[index])]
     return found | {load_role(names, index): index for index in exported[:MAX_LOADS] if not options.load}
 
 
@@ -87,7 +88,7 @@ def names_run(name: str) -> bool:
 def _is_named(role: str, name: str, y_name: str) -> bool:
     """A tag or a number in the name must be y's too, or the column may be another loop's."""
     match = _NAMES[role].fullmatch(split_unit(name)[0])
-    if not match or name.startswith(LOAD):
+    if not match or _EXPORTED.match(name):
         return False
     y_name = split_unit(y_name)[0]
     is_same_tag = not match["tag"] or re.match(rf"{re.escape(match['tag'])}(?:{_SEPARATOR}|$)", y_name)

@@ -144,4 +144,5 @@ def names_both(cells: list[str], options: ReadOptions) -> bool:
 
 def names_period(name: str) -> bool:
     """Tell whether a name that passes for that of stamps is also what people call the sample period."""
-    return name.strip().startswith("Ts") or bool(re.fullmatch(r"sampl(?:e|ing)[ _.-]?time", split_unit(name)[0]))
+    is_spelt_out = re.fullmatch(r"sampl(?:e|ing)[ _.-]?time", split_unit(name)[0])
+    return name.strip().startswith(("Ts", "TS")) or bool(is_spelt_out)

@@ -39,6 +39,8 @@ class Monitor:
         """The rows of those lines. A device that sends its own time knows it better than the monitor does."""
         has_values = has_own_time = False
         for number, cells in rows:
+            if not "".join(cells).strip():
+                continue  # the stamps show any sample that this stood for
             is_words = not has_values and not any(kind_of(cell) in VALUES for cell in cells)
             if is_words and len(cells) > 1:
                 has_own_time = any(is_time_name(cell) for cell in cells)

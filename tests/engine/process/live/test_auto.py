@@ -20,6 +20,14 @@ def test_taps_that_a_step_test_blocks_suggest_the_method(settings):
     assert suggested(plant) == [{"method": "auto"}]
 
 
+def test_taps_that_only_their_length_blocks_suggest_it_in_a_warning_of_its_own():
+    u = np.repeat([0.0, 1, 0, 1], 300)
+    plant = Identifier()
+    plant.update(u, np.convolve(u, 0.98 ** np.arange(600))[:1200] + 0.05 * np.random.default_rng(0).normal(size=1200))
+    told = {warning.code: (warning.blocking, warning.suggestion) for warning in plant.status().warnings}
+    assert told["step_test"] == (False, {"method": "auto"})
+
+
 def test_a_step_test_is_answered_by_the_process_model_and_nothing_is_blocked():
     plant = Identifier({"method": "auto", "sample_period": 2})
     (event,) = plant.update(*HEATER)
