@@ -2,8 +2,8 @@
 
 Among a few slow swells of y, a search over dead times and forms can often find one that u seems to cause, with errors
 that look like mere noise. So the evidence is counted in *swings*: the separate moves of y that the model foretold, each
-weighed by how closely it did. Unless y is seen to rest first, a ringing or a departure can draw one swing that u never
-caused, and a drift half of one.
+weighed by how closely it did. Unless y is seen to rest first, a ringing, a drift or a departure can draw a swing that u
+never caused, and the more easily where u wanders.
 """
 
 import math
@@ -36,7 +36,7 @@ def evidence(fit: Fit) -> float:
     if fit.plant.integrating:  # y adds up both its input and its upsets, so its changes are the better witness
         apart = max(round(fit.plant.response_time), blocks.length // 30, 1)
         views += [series[:, apart:] - series[:, :-apart]] * (apart < len(blocks) / 2)
-    bends = bool(fit.departure.values) and not all(map(is_stepped, blocks.runs))
+    bends = bool(fit.departure.values or fit.form.drifts) and not all(map(is_stepped, blocks.runs))
     beside = _FROM_REST * rested - max(1 - rested, 0) * (fit.form.rings + bends + fit.form.drifts / 2)
     found = max((min(tests, independent_values(view[1]) / 2) + beside) * _closeness(view) for view in views)
     # The longer the dead time, the more places were tried, and the less of the record is left to test them.

@@ -15,6 +15,8 @@ UNEVEN = 0.15
 """Gains or times that differ by less than this share are not worth a word: no tuning would notice."""
 _SLIGHT = 0.02
 """Nor are slack, friction or a limit that take less than this share of u's range."""
+_SOAK = 0.02
+"""A heat soak is a spread of slow lags, whose share of the gain one lag gets only to within this."""
 _UNSEEN = 0.25
 """What is left of a step response when the test ends is taken on trust, with a standard error of this share of it."""
 
@@ -51,7 +53,8 @@ def read(study: Study) -> Reading:
     if not plant.integrating and not plant.rings:
         seen = float(plant.step_response(np.array([study.span]))[0])
         unseen = _UNSEEN * abs(1 - seen / (plant.gain or 1e-100))
-        gain_error, time_error = math.hypot(gain_error, unseen), math.hypot(time_error, unseen)
+        soak = _SOAK * max(1 - plant.lead / plant.time_constants[0], 0) if plant.lead > 0 else 0.0
+        gain_error, time_error = math.hypot(gain_error, unseen, soak), math.hypot(time_error, unseen)
         if plant.lag_time > study.span:  # so little of the lag shows that only the slope is known
             others = tuple(plant.time_constants[1:])
             least_gain, slope = seen, slope_of(plant)

@@ -27,8 +27,10 @@ _GAIN_ERROR, _TIME_ERROR = 0.07, 0.12
 _WIDEST_GAIN_ERROR, _WIDEST_TIME_ERROR = 0.35, 0.5
 """And of an approximate one. Beyond the first, even the gain's sign is within three errors."""
 _CHANCE, _LIKELY = 10.0, 8.0
-"""The `evidence` that a trusted and an approximate model need. One step that leaves a thousandth of y has 14, and
-about one pair of unrelated signals in a hundred reaches 8."""
+"""The `evidence` that a trusted and an approximate model need. One step that leaves a thousandth of y has 14. Under one
+pair of unrelated signals in a hundred reaches 8 if u steps, or 10 if it wanders, where any grade needs that."""
+_MOST_LEAD = 10.0
+"""A lead of so many times the lags means that y follows only u's changes. The gain is then an accident of the fit."""
 
 
 def grade_of(gain_error: float) -> Grade:
@@ -64,6 +66,8 @@ class Verdict:
             yield messages.STICKS
         if self._misfit > _POOR_FIT:
             yield messages.POOR_FIT
+        if not reading.plant.integrating and abs(reading.plant.lead) > _MOST_LEAD * reading.plant.lag_time:
+            yield messages.UNTUNABLE
         # Only where u glides, and so is much like itself one block later, can a controller pass for a quick plant.
         glides = any(
             run.loop == "auto"
@@ -81,7 +85,7 @@ class Verdict:
         unseen = sum(squares[end] for run, squares in moves for _, end in run.blind if end < len(run))
         if unseen > sum(squares.sum() for _, squares in moves) / 2:
             yield messages.STEP_NOT_LOGGED
-        if self._evidence < _LIKELY:
+        if self._evidence < (_LIKELY if all(map(feedback.is_stepped, blocks.runs)) else _CHANCE):
             yield messages.LOOSE_FIT if blocks.crossings > 3 else messages.COINCIDENCE
         if reading.gains is not None and min(gain / reading.plant.gain for gain in reading.gains) < -UNEVEN:
             yield messages.TURNS_ROUND

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from lagwatch import fit_process
-from lagwatch_service.simulation import loops
+from lagwatch_service.simulation import loops, trials
 from tests.engine.process.records import codes, detail, held, lagging, through, under_pi
 
 STEPS = held([0, 1, -1, 0.5, 0], 100)
@@ -51,6 +51,17 @@ def test_a_smooth_input_that_y_follows_at_once_needs_the_loop_to_be_named(rng):
     told = fit_process(u, y, loop="open")
     assert told.grade != "none"
     assert told.gain == pytest.approx(2, rel=0.03)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("kind", "seed"),
+    [(trials.unrelated, 23), (trials.unrelated, 87), (trials.unrelated, 139), (trials.resting_loop, 68)],
+    ids=["a drift and a ringing", "one stretch of many", "two smooth swells", "a lead that dwarfs the lags"],
+)
+def test_a_close_fit_that_a_free_form_found_by_chance(kind, seed):
+    trial = kind(np.random.default_rng(seed))
+    assert fit_process(trial.u, trial.y).grade == "none"
 
 
 def test_one_swell_long_after_one_step_may_be_chance(rng):

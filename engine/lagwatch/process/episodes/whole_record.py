@@ -115,6 +115,8 @@ def _pooled(fitted: list[tuple[KeptEpisode, Finding]], setup: Setup, *, least: f
     best, found = max(
         (pair for pair in fitted if pair[0] in used), key=lambda pair: (pair[0].own.rank, pair[0].own.fit)
     )
+    if sum(one.own.rank > NONE for one in used) < 2 and best.kind == "input" and best.own.rank < TRUSTED:
+        return None  # with no controller to explain it, y's other moves speak against a rough fit of one stretch
     if len(used) == 1 and not _stands_alone(best, len(episodes) - len(earlier)):
         return None
     if len(used) > 1:
