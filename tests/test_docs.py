@@ -128,6 +128,7 @@ def readers_desk(docs_service, tmp_path, monkeypatch):
     return urlsplit(docs_service.url).netloc
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page.read_text(encoding="utf-8"))], ids=name_of)
 def test_examples_run_as_printed(page, readers_desk, capsys):
     names, unit_port = {"__name__": "__main__"}, str(free_port())

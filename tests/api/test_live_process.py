@@ -27,6 +27,7 @@ def rest(session, start, count):
     return session.send(np.full(count, 50.0), 120 + noise, seq=start)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["process", "auto"])
 def test_a_step_test_converges_on_the_socket_as_in_the_library(service, name, method):
     settings = SMALL | PROCESS | {"method": method}
@@ -43,6 +44,7 @@ def test_a_step_test_converges_on_the_socket_as_in_the_library(service, name, me
         assert [each.process.trusted for each in client.events(name, follow=False)] == [True]
 
 
+@pytest.mark.slow
 def test_the_model_outlasts_the_retained_samples_and_a_session_of_taps_says_that_its_test_is_gone(forgetful, name):
     live, taps = Remote(forgetful, name, PROCESS), Remote(forgetful, f"{name}-taps", SMALL | {"on_change": "off"})
     for session in (live, taps):
@@ -62,6 +64,7 @@ def test_a_session_with_no_taps_says_so(service, name):
     assert refusal(session.get("/model"))[:2] == (409, "no-taps")
 
 
+@pytest.mark.slow
 def test_a_replay_can_change_the_method_and_drop_a_load(service, name):
     session = Remote(service, name, PROCESS | {"loads": ["wind"]})
     session.send(U, Y, loads={"wind": 3.0})

@@ -58,6 +58,7 @@ def test_identify_takes_a_file_of_one_signal(lagwatch, table):
     assert (run.code, "1.2 Hz" in run.out, "forced" in run.out) == (0, True, True), run
 
 
+@pytest.mark.slow
 def test_the_swing_before_the_iberian_blackout_raises_an_alarm(service, name):
     query = {"y": "AnalyzerL1Frequency", "config": '{"oscillations": {}}'}
     path = measured("pmu/toledo.csv")

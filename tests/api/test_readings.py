@@ -80,6 +80,7 @@ def test_a_binding_says_how_u_is_sent(service, name, sent, expected):
     np.testing.assert_array_equal(loop.table()[1], expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("wild", [[YEAR_2106 - START, YEAR_2106 - START + 1], [3900], [3900, 3901], [400]])
 @pytest.mark.parametrize("roles", ["u", "y", "uy"])
 def test_wild_stamps_cost_no_sample_and_are_told_of(service, name, wild, roles):

@@ -98,6 +98,7 @@ def test_an_old_sample_is_checked_against_the_store(service, name, field):
         assert session.post(json=columns(u[part], -y[part], **{field: place[part]})).status_code == 409
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", ["nulls", "seq", "t"])
 def test_system_two_converges_with_two_percent_lost(service, name, how):
     random, taps = np.random.default_rng(0), system_two()
@@ -145,6 +146,7 @@ def test_a_measured_table_keeps_its_repeated_stamp(service, name):
     assert [(reply["accepted"], reply["duplicates"]) for reply in replies] == [(801, 0), (0, 801)]
 
 
+@pytest.mark.slow
 def test_a_file_makes_its_session_and_is_not_taken_twice(service, name):
     session, (u, y) = Remote(service, name, None), plant(300)
     table = "time,valve,flow,other\n" + "".join(f"{n / 2},{u[n]},{y[n]},{n % 7}\n" for n in range(300))

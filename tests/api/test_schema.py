@@ -4,6 +4,8 @@ import re
 import subprocess
 import sys
 
+import pytest
+
 from harness.servers import clean_environment
 from harness.traffic import Remote, plant
 
@@ -20,6 +22,7 @@ values = ["{name}-converged", "{name}-empty"]
 """
 
 
+@pytest.mark.slow
 def test_no_request_gets_a_5xx_or_an_answer_outside_the_schema(start_service, name, tmp_path):
     service = start_service("--fsync", "no")
     Remote(service, f"{name}-converged").send(*plant(600))

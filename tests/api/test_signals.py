@@ -30,6 +30,7 @@ def codes(session):
     return [warning["code"] for warning in session.status()["warnings"]]
 
 
+@pytest.mark.slow
 def test_one_request_feeds_many_sessions_of_a_cluster_and_a_retry_doubles_nothing(start_service, cluster_url, name):
     service, (u, y), t = start_service(redis_url=cluster_url), plant(600), np.arange(600)
     sessions = [bound(service, f"{name}-{number}", name) for number in range(5)]
@@ -92,6 +93,7 @@ def test_a_wrong_reading_refuses_its_request_whole(service, name, reading, words
     assert service.http.get("/v1/signals", params={"contains": name}).json()["signals"] == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("silent", ["OP", "PV"])
 def test_a_day_of_silence_is_named_keeps_memory_bounded_and_is_outlived(service, name, silent):
     session, (u, y), store = bound(service, name), plant(600), service.redis()
@@ -115,6 +117,7 @@ def test_too_many_waiting_readings_are_refused_and_change_nothing(service, name)
     assert (status, kind, session.status()["samples"]) == (409, "too-many-waiting", 0)
 
 
+@pytest.mark.slow
 def test_the_signals_remembered_are_bounded(start_service):
     service = start_service("--max-signals", 3, "--fsync", "no")
     for letter in "abcde":

@@ -24,6 +24,7 @@ def closing_of(socket):
     return caught.value.rcvd
 
 
+@pytest.mark.slow
 def test_the_hair_dryer_converges_once_for_early_and_late_subscribers(service, name):
     session = Remote(service, name, {"epsilon": 0.02})
     with session.socket(max_queue=None) as early:

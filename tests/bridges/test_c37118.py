@@ -94,6 +94,7 @@ def assert_tshark_agrees(path):
             np.testing.assert_allclose(one, other, atol=6e-4, rtol=6e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("capture", ["1PMU", "2PMUsInSync", "4in1PMU"])
 def test_every_value_of_a_capture_is_tsharks(capture):
     assert_tshark_agrees(measured(f"pmu/C37.118_{capture}_TCP.pcap"))

@@ -50,6 +50,7 @@ def test_an_uptime_never_grows_into_a_date_but_a_clock_may_be_set():
     assert [read_payload("a", b'{"time": %d}' % t, NOW, doubted=doubted)[0] for t in sent] == [None, None, NOW]
 
 
+@pytest.mark.slow
 def test_killing_the_bridge_the_broker_or_the_service_loses_and_doubles_nothing(start_service, tmp_path):
     service, (u, y) = start_service(), plant(1500)
     session = Remote(service, "loop", SETTINGS)

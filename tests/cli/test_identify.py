@@ -19,6 +19,7 @@ def test_the_plain_answer(lagwatch, table):
         assert part in run.out
 
 
+@pytest.mark.slow
 def test_json_from_stdin_is_the_librarys_result(lagwatch, table, monkeypatch):
     monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(table(u=U, y=Y).read_bytes())))
     flags = "--max-length 90 --no-offset --y-range -5 5 --noise-variance 1e-4,1,0.5 --start zero --sample-period 2"
@@ -48,6 +49,7 @@ def test_holes_are_missing_and_repeats_count_once(lagwatch, table):
     assert (status["state"], status["estimate"]["delay"]["lag"]) == ("converged", 11)
 
 
+@pytest.mark.slow
 def test_a_change_at_the_end_still_gives_an_answer(lagwatch, table):
     path = table(u=U, y=np.concatenate((Y[:-100], 1.6 * Y[-100:])))
     run = lagwatch("identify", path, "--json")
@@ -97,6 +99,7 @@ def test_ambiguous_columns_are_listed(lagwatch, table):
     assert all(word in lagwatch("identify", path).error for word in ("left", "middle", "right", "--u"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("file", "columns", "rows"),
     [

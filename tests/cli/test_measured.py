@@ -29,6 +29,7 @@ def identify(request, lagwatch, name):
 
 
 # Each way takes one length, which halves the time.
+@pytest.mark.slow
 @pytest.mark.parametrize(("identify", "lags"), [("command", 32), ("service", 128)], indirect=["identify"])
 @pytest.mark.parametrize("file", LOOPS)
 def test_no_loop_converges_on_its_controller(identify, file, lags):
@@ -39,6 +40,7 @@ def test_no_loop_converges_on_its_controller(identify, file, lags):
         assert ("LIC30501" in file, status["process"]["integrating"], status["process"]["gain"] > 0) == (True,) * 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lags", [16, 32, 128])
 def test_the_cooler_is_given_no_model(identify, lags):
     options = {"u": "Control", "y": "Temperature", "t": "none"}
@@ -46,6 +48,7 @@ def test_the_cooler_is_given_no_model(identify, lags):
     assert (status["last_converged"], status.get("process", {}).get("trusted", False)) == (None, False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("file", "settings", "delay"),
     [("hair_dryer.dat", {"noise": "white"}, 3), ("hair_dryer.dat", {}, 2), ("gas_furnace.csv", {"max_length": 24}, 3)],

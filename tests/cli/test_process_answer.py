@@ -47,6 +47,7 @@ def test_taps_that_have_no_answer_are_folded_away_until_asked_for(lagwatch, tabl
     assert (unfolded.splitlines()[0], "not converged" in unfolded) == (folded.splitlines()[0], True)
 
 
+@pytest.mark.slow
 def test_taps_that_alone_answer_come_first(lagwatch, table):
     u = np.random.default_rng(0).normal(size=1500)
     path = table(u=u, y=np.convolve(u, np.eye(40)[5] - np.eye(40)[21] + np.eye(40)[39])[:1500] + 0.02 * u[::-1])

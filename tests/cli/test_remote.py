@@ -18,6 +18,7 @@ def send(lagwatch, service, name):
     return lambda path, *flags: lagwatch("send", path, name, "--url", service.url, *flags)
 
 
+@pytest.mark.slow
 def test_send_gives_the_result_of_identify(send, lagwatch, table):
     rows = np.delete(np.arange(6000), [700, 701, 5000])
     path = table(t=rows / 50, u=U[rows], y=Y[rows])
@@ -27,6 +28,7 @@ def test_send_gives_the_result_of_identify(send, lagwatch, table):
     assert (reply["accepted"], reply["missing"], offline["config"]["sample_period"]) == (5997, 3, 0.02)
 
 
+@pytest.mark.slow
 def test_sending_again_adds_only_what_is_new(send, table):
     assert "Sent 900 new samples." in send(table(u=U[:900], y=Y[:900])).out
     assert "Sent 0 new samples, 900 already there." in send(table(u=U[:900], y=Y[:900])).out
@@ -89,6 +91,7 @@ def test_simulate_is_seeded(lagwatch):
     assert first == lagwatch("simulate", "-n", 50, "--rate", 400).out != lagwatch("simulate", "-n", 50, "--seed", 1).out
 
 
+@pytest.mark.slow
 def test_the_simulated_grid_has_its_modes(lagwatch):
     lagwatch("simulate", "--plant", "grid", "-o", "grid.csv")
     modes = lagwatch("identify", "grid.csv", "--json", "--decimate", 6, "--max-length", 192).json["model"]["modes"]

@@ -37,6 +37,7 @@ def status(service, name):
     return service.http.get(f"/v1/sessions/{name}").raise_for_status().json()
 
 
+@pytest.mark.slow
 async def test_a_session_converges_takes_a_file_and_survives_a_restart(page, start_service):
     service = start_service("--fsync", "no")
     requests, sockets = [], []
@@ -84,6 +85,7 @@ async def test_a_session_converges_takes_a_file_and_survives_a_restart(page, sta
     assert all(url.startswith(service.url) for url in requests)
 
 
+@pytest.mark.slow
 async def test_a_dropped_file_is_asked_about_and_its_text_stays_text(page, service, name):
     await page.goto(f"{service.url}/#/start")
     u, y = record(400)
@@ -112,6 +114,7 @@ async def test_a_dropped_file_is_asked_about_and_its_text_stays_text(page, servi
     await expect(page.locator(".chart-impulse")).to_be_hidden()
 
 
+@pytest.mark.slow
 async def test_a_picked_file_can_be_downloaded_reset_and_deleted(page, service, name, tmp_path):
     create(service, name, u_range=[-9, 9])
     u, y = record(400)
@@ -152,6 +155,7 @@ async def test_a_picked_file_can_be_downloaded_reset_and_deleted(page, service, 
     assert service.http.get(f"/v1/sessions/{name}").status_code == 404
 
 
+@pytest.mark.slow
 async def test_a_suggestion_is_applied_with_one_button_on_a_phone(page, service, name):
     create(service, name)
     u = np.random.default_rng(0).standard_normal(1500)
@@ -187,6 +191,7 @@ async def test_it_follows_a_change_a_deletion_and_a_new_session_of_the_same_name
     await expect(page.locator(".events li")).to_have_count(0)
 
 
+@pytest.mark.slow
 async def test_the_model_is_fetched_far_less_often_than_samples_come(page, service, name):
     create(service, name)
     u, y = record(400)
@@ -204,6 +209,7 @@ async def test_the_model_is_fetched_far_less_often_than_samples_come(page, servi
     assert 2 <= len(fetches) <= 10
 
 
+@pytest.mark.slow
 async def test_tokens_and_paging(page, start_service):
     tokens = {"LAGWATCH_TOKEN": "write+/=~token-0123456789", "LAGWATCH_READ_TOKEN": "read???>>>token-0123456789"}
     service = start_service("--fsync", "no", env=tokens)

@@ -17,6 +17,7 @@ from tests.dashboard.pages import HOSTILE, download, drop, expect_no_markup_ran,
 pytestmark = pytest.mark.asyncio(loop_scope="session")
 
 
+@pytest.mark.slow
 async def test_a_dropped_step_test_gives_the_model_the_overlay_and_the_tuning(page, service, name):
     u, y = Sensor(PLANTS["heater"]).read(900)
     await page.goto(f"{service.url}/#/start")

@@ -48,6 +48,7 @@ def prefixed_url(service, tmp_path):
         yield url
 
 
+@pytest.mark.slow
 @pytest.mark.asyncio(loop_scope="session")
 async def test_it_works_behind_a_path_prefix(page, prefixed_url, name):
     await page.goto(f"{prefixed_url}#/start")
@@ -59,6 +60,7 @@ async def test_it_works_behind_a_path_prefix(page, prefixed_url, name):
     assert (await plotted(page, "step"))["Step response"][-1] == pytest.approx(1.75, abs=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.asyncio(loop_scope="session")
 async def test_the_page_and_the_manuals_example_resume_after_a_502(browser, start_service, tmp_path, name):
     service, (u, y) = start_service("--fsync", "no"), record(600)

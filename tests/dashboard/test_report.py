@@ -68,6 +68,7 @@ async def test_it_draws_the_model_with_no_request_and_keeps_text_as_text(page, o
     assert requests == [page.url]
 
 
+@pytest.mark.slow
 @in_browser
 async def test_modes_are_listed_in_hertz_and_percent(page, open_report):
     grid = PLANTS["grid"]
@@ -79,6 +80,7 @@ async def test_modes_are_listed_in_hertz_and_percent(page, open_report):
     assert shown == pytest.approx([x for m in modes for x in (m["frequency_hz"], 100 * m["damping_ratio"])], rel=0.01)
 
 
+@pytest.mark.slow
 @in_browser
 @pytest.mark.parametrize(("count", "state"), [(5, "Too few samples"), (400, "Blocked")])
 async def test_a_record_with_no_answer_shows_no_delay(page, open_report, count, state):

@@ -10,6 +10,7 @@ from tests.dashboard.pages import HOSTILE, expect_no_markup_ran, plotted, press
 pytestmark = pytest.mark.asyncio(loop_scope="session")
 
 
+@pytest.mark.slow
 async def test_one_picked_signal_is_watched_and_its_name_stays_text(page, service, name):
     signal, y = f"{name} {HOSTILE}", Watched(0).samples()[1].tolist()
 

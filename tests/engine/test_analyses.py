@@ -70,16 +70,19 @@ def in_pieces(name, between):
     return events, results(plant)
 
 
+@pytest.mark.slow
 @each
 def test_batching_and_asking_change_nothing(name):
     assert in_pieces(name, lambda plant: plant.status() and plant) == unbroken(name)
 
 
+@pytest.mark.slow
 @each
 def test_saving_and_restoring_change_nothing(name):
     assert in_pieces(name, lambda plant: Identifier.from_bytes(plant.to_bytes())) == unbroken(name)
 
 
+@pytest.mark.slow
 @each
 def test_a_copy_shares_nothing_with_its_original(name):
     def copy_and_spoil(plant):
@@ -90,6 +93,7 @@ def test_a_copy_shares_nothing_with_its_original(name):
     assert in_pieces(name, copy_and_spoil) == unbroken(name)
 
 
+@pytest.mark.slow
 @each
 def test_a_skip_is_so_many_missing_samples(name):
     plant, record = Identifier(ANALYSES[name][0]), stream(name)
@@ -100,6 +104,7 @@ def test_a_skip_is_so_many_missing_samples(name):
     assert (results(plant)[0].samples, len(plant.to_bytes()) < 2 * size) == (len(record) + 10**15, True)
 
 
+@pytest.mark.slow
 @each
 def test_refused_samples_leave_no_trace(name):
     def refuse(plant):

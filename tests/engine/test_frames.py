@@ -114,6 +114,7 @@ def test_a_name_stays_text_in_a_notebook():
     assert "<b>" not in shown
 
 
+@pytest.mark.slow
 def test_pandas_stays_optional():
     code = "import sys, lagwatch; lagwatch.fit_process([0, 1] * 50, [0, 1] * 50); sys.exit('pandas' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0

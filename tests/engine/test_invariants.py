@@ -54,6 +54,7 @@ def outcome(plant):
     return plant.status(), plant.history(), model, plant.to_bytes()
 
 
+@pytest.mark.slow
 @SEEDED
 @given(configs, seeds)
 def test_batching_and_restoring_change_no_bit(config, seed):
@@ -71,6 +72,7 @@ def test_batching_and_restoring_change_no_bit(config, seed):
     assert outcome(parts) == outcome(whole)
 
 
+@pytest.mark.slow
 def test_restoring_after_every_sample_changes_no_bit():
     u, y = eventful(np.random.default_rng(0), 2000)
     whole, stepped, events = Identifier(Config(max_length=8)), Identifier(Config(max_length=8)), []
@@ -82,6 +84,7 @@ def test_restoring_after_every_sample_changes_no_bit():
     assert outcome(stepped) == outcome(whole)
 
 
+@pytest.mark.slow
 @SEEDED
 @given(configs, seeds)
 def test_skip_is_the_same_as_missing_samples(config, seed):
@@ -117,6 +120,7 @@ def wild(rng, count):
     return shapes[rng.integers(len(shapes))] * 10.0 ** rng.choice([-320, -160, -90, -20, 0, 0, 0, 30])
 
 
+@pytest.mark.slow
 @settings(SEEDED, max_examples=50)
 @given(configs, seeds)
 def test_every_number_stays_finite(config, seed):

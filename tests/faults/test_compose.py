@@ -169,6 +169,7 @@ def test_nginx_takes_just_the_bodies_that_the_service_does(stack, name):
     assert (status, kind, "nginx.conf" in detail) == (413, "too-large", True)
 
 
+@pytest.mark.slow
 def test_a_dead_instance_is_passed_over_and_no_write_is_sent_twice(stack, name):
     session, store = Remote(stack, name), stack.store.client
     [home] = upstreams(stack, name, 1)

@@ -41,6 +41,7 @@ def for_commits(*fates):
     return lambda command: waiting.pop(0) if waiting and COMMIT.sha.encode() in command else None
 
 
+@pytest.mark.slow
 def test_every_session_ends_where_an_unbroken_run_does(parts, relay):
     relay.drop_at_random(0.1)
     with Load(parts[2].url) as load:

@@ -107,6 +107,7 @@ def test_an_evicted_index_is_rebuilt(service, store, name):
     assert name in [status["id"] for status in service.http.get("/v1/sessions").json()["sessions"]]
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not hasattr(psutil.Process, "rlimit"), reason="a limit on a file's size stands in for a full disk")
 def test_a_full_disk_is_named_and_outlived(start_service, name):
     service = start_service()
@@ -126,6 +127,7 @@ def test_a_full_disk_is_named_and_outlived(start_service, name):
     assert engine_part(session.send(U[500:], Y[500:], seq=500)["status"]) == unbroken(U, Y)
 
 
+@pytest.mark.slow
 def test_waiting_for_the_replica_loses_nothing_in_a_failover(tmp_path, start_service):
     with Failover(tmp_path) as store:
         service = start_service("--wait-for-replicas", 1, "--store-timeout", 0.5, redis_url=store.url)
@@ -155,6 +157,7 @@ async def test_a_cluster_outlives_its_only_seed_and_logs_the_fault_once(tmp_path
     assert [record.message for record in caplog.records] == ["the store is unavailable"]
 
 
+@pytest.mark.slow
 def test_a_stop_during_a_large_batch_is_prompt_and_its_reply_is_true(start_service, name):
     service = start_service("--fsync", "no")
     session = Remote(service, name, {"max_length": 512})
@@ -172,6 +175,7 @@ def test_a_stop_during_a_large_batch_is_prompt_and_its_reply_is_true(start_servi
     assert Remote(service.restart(), name, None).status()["samples"] == 0
 
 
+@pytest.mark.slow
 def test_an_empty_replica_never_says_that_a_session_is_gone(start_service, tmp_path):
     with RedisServer(tmp_path / "replica", "--replicaof", "127.0.0.1", free_port()) as replica:
         service = start_service("--wait-for-replicas", 1, redis_url=replica.url)

@@ -15,6 +15,7 @@ from lagwatch_service.store.address import Address
 from lagwatch_service.store.link import Link
 
 
+@pytest.mark.slow
 def test_the_death_of_a_master_is_survived_under_load(tmp_path, start_service):
     with RedisSentinel(tmp_path, patience_ms=500) as store:
         service = start_service(redis_url=store.url)
@@ -29,6 +30,7 @@ def test_the_death_of_a_master_is_survived_under_load(tmp_path, start_service):
         assert store.replica.client.role()[0] == b"master"
 
 
+@pytest.mark.slow
 def test_a_deposed_master_is_left_and_what_only_it_had_can_be_sent_again(tmp_path, start_service, name):
     with RedisSentinel(tmp_path, patience_ms=30_000) as store:
         session, (u, y) = Remote(start_service(redis_url=store.url), name), plant(1000)
@@ -47,6 +49,7 @@ def test_a_deposed_master_is_left_and_what_only_it_had_can_be_sent_again(tmp_pat
         assert store.replica.client.hget(keys.head(name), "version") in session.get().headers["etag"].encode()
 
 
+@pytest.mark.slow
 def test_a_cluster_serves_every_route_and_a_killed_node_loses_nothing(tmp_path, start_service):
     with RedisCluster(tmp_path, "--appendonly", "yes", "--appendfsync", "always") as cluster:
         service = start_service(redis_url=cluster.url)
@@ -86,6 +89,7 @@ def tls_url(tmp_path_factory):
         yield f"rediss://:s3cret%2F%2B@127.0.0.1:{port}/2?ssl_ca_certs={folder}/cert.pem"
 
 
+@pytest.mark.slow
 def test_tls_and_a_password_come_through_the_url(tls_url, start_service):
     service = start_service(redis_url=tls_url)
     with Load(service.url, senders=1) as load:

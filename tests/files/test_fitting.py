@@ -78,6 +78,7 @@ def test_a_files_loads_are_declared_and_ask_for_the_process_model():
     assert (config.method, list(config.loads), "method auto" in notes[-1]) == ("auto", ["wind"], True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("delay", "pole"), [(190, 0.0), (20_000, 0.0), (3000, 0.8)])
 def test_a_far_delay_is_found_to_the_sample(delay, pole):
     rng = np.random.default_rng(delay)

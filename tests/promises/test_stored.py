@@ -62,6 +62,7 @@ def restored(service, id, case):
     return Remote(service, id, None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("id", "case"), cases("stories"))
 def test_a_session_stored_halfway_through_a_story_carries_on(service, id, case):
     session = restored(service, id, case)

@@ -6,6 +6,7 @@ import random
 from contextlib import suppress
 
 import numpy as np
+import pytest
 
 from lagwatch_service.readers import Batch, ReadError, ReadOptions, read_file, read_json, regularize
 from tests.readers.tables.test_table import workbook
@@ -67,6 +68,7 @@ def outcome(read, *arguments):
     return None
 
 
+@pytest.mark.slow
 def test_spoilt_files():
     rng = random.Random(SEED)
     files = [text.encode() for text, _, _ in EXPORTS.values()] + JSON
@@ -84,6 +86,7 @@ def test_both_json_parsers_agree():
             assert outcome(read_json, b"\xef\xbb\xbf" + data, None) == found  # the short way takes no byte-order mark
 
 
+@pytest.mark.slow
 def test_any_stamps():
     rng = np.random.default_rng(SEED)
     for _ in range(1000):

@@ -149,6 +149,7 @@ def test_a_store_that_is_down_is_a_503_and_subscribers_sit_it_out(store, here, t
         assert receive(socket)["status"]["samples"] == 2
 
 
+@pytest.mark.slow
 def test_metrics_sum_over_workers_and_a_dead_worker_is_replaced(there):
     service = there.service
     before = service.metric("lagwatch_samples_total")

@@ -10,6 +10,7 @@ from harness.servers import clean_environment, is_gone, wait_until
 from harness.traffic import Remote, engine_part, plant, receive, unbroken
 
 
+@pytest.mark.slow
 def test_a_stop_closes_streams_and_a_restart_carries_on(start_service, name):
     service, (u, y) = start_service(), plant(1200)
     session = Remote(service, name)
@@ -34,6 +35,7 @@ def test_a_stop_closes_streams_and_a_restart_carries_on(start_service, name):
     assert engine_part(session.send(u[950:], y[950:], seq=950)["status"]) == unbroken(u, y)
 
 
+@pytest.mark.slow
 def test_nothing_outlives_a_killed_parent(start_service):
     service = start_service("--workers", 2)
     children = service.children

@@ -41,6 +41,7 @@ def job(session, at, count=1):
     return Job(session, partial(take_batch, batch=batch, table=False, traced=False), count)
 
 
+@pytest.mark.slow
 async def test_workers_that_take_turns_merge_each_others_entries_and_lose_no_row(start, name):
     workers = [start(retain_samples=300), start(retain_samples=300), start(retain_samples=300, cache_bytes=0)]
     await workers[0].create(name, Config(**SMALL))

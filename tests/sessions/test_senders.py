@@ -80,6 +80,7 @@ SLIPS = st.lists(
 )
 
 
+@pytest.mark.slow
 @settings(derandomize=True, deadline=None, database=None, max_examples=40)
 @given(st.sampled_from(["seq", "t"]), SLIPS)
 def test_every_good_sample_is_used_or_its_reply_says_that_it_was_not(service, field, slips):

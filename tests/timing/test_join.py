@@ -107,6 +107,7 @@ def shuffled(rng, readings, lateness):
     return requests
 
 
+@pytest.mark.slow
 @settings(max_examples=150, derandomize=True, database=None, deadline=None)
 @given(st.integers(0, 2**32), st.sampled_from(["interpolate", "hold"]), st.sampled_from([None, 2.0]))
 def test_within_the_wait_order_batches_and_repeats_change_no_sample(seed, between, max_gap):

@@ -15,6 +15,7 @@ def watched(y):
     return plant, [(event.type, event.kind, event.frequency_hz, event.sample / RATE) for event in plant.update(None, y)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_spoilt", [False, True])
 def test_two_modes_are_found_through_gaps_spikes_drift_and_a_ringdown(rng, is_spoilt):
     y = Grid(rng).read(WINDOW)
@@ -27,6 +28,7 @@ def test_two_modes_are_found_through_gaps_spikes_drift_and_a_ringdown(rng, is_sp
     assert (events, plant.status().warnings) == ([], [])
 
 
+@pytest.mark.slow
 def test_a_loss_of_damping_raises_one_alarm_and_its_return_clears_it(rng):
     grid = Grid(rng, HEALTHY)
     parts = [grid.read(WINDOW)]
@@ -38,6 +40,7 @@ def test_a_loss_of_damping_raises_one_alarm_and_its_return_clears_it(rng):
     assert (cleared[0], 1200 < alarm[3] < 2400 < cleared[3]) == ("all_clear", True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("hertz", [0.36, 1.13])
 def test_a_tone_is_forced_and_never_poor_damping(rng, hertz):
     plant, events = watched(Grid(rng, HEALTHY).read(WINDOW) + tone(WINDOW, hertz, 1.5 * SIZE))
@@ -45,6 +48,7 @@ def test_a_tone_is_forced_and_never_poor_damping(rng, hertz):
     assert plant.status().oscillations.forced[0].amplitude == pytest.approx(1.5 * SIZE, rel=0.2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("start", [20, 400])
 def test_a_burst_raises_an_alarm_within_40_seconds(rng, start):
     alarm, cleared = watched(Grid(rng, HEALTHY).read(800 * RATE) + tone(800 * RATE, 1.3, 10 * SIZE, start, 45))[1]
@@ -55,6 +59,7 @@ def test_a_burst_raises_an_alarm_within_40_seconds(rng, start):
     )
 
 
+@pytest.mark.slow
 def test_batching_restoring_and_skipping_change_nothing(rng):
     y = Grid(rng, HEALTHY).read(count := 500 * RATE) + tone(count, 1.3, 10 * SIZE, 200, 45)
     y += ringdown(count, 0.6, 0.015, 30 * SIZE, 400)

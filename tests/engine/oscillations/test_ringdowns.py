@@ -53,6 +53,7 @@ def test_a_short_record_of_a_ringdown_alone_gets_its_modes(rng, seconds, start, 
     assert (heard, figures(found.modes), found.ringdowns[0].modes) == ([], near(*modes), found.modes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seconds", [15, 25, 45])
 def test_a_burst_is_no_ringdown(rng, seconds):
     t, y = ambient(rng, 280)

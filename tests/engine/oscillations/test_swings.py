@@ -11,6 +11,7 @@ FORCED = [("alarm", "forced")]
 CAME_AND_WENT = [("alarm", "forced"), ("all_clear", "forced")]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("size", "limit", "alarms"), [(0.1, None, False), (1.5, None, True), (0.1, 0.05, True), (1.5, 2, False)]
 )
@@ -32,6 +33,7 @@ def test_a_small_poorly_damped_mode_is_listed_and_alarms_only_on_request(rng, li
     assert (kinds(heard), found.modes[-1].damping_ratio) == (expected, pytest.approx(0.015, abs=0.007))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("hertz", "start", "seconds"), [(1.13, 55, 70), (0.3, 200, 120), (0.15, 150, 40)])
 def test_a_swell_alarms_soon_and_its_all_clear_gives_its_peak(rng, hertz, start, seconds):
     t, y = ambient(rng, start + seconds + 200)
@@ -61,6 +63,7 @@ def test_a_ragged_swing_that_fills_the_record_alarms(rng):
     assert kinds(watch(y + 30 * SIZE * ragged(rng, len(t), 0.8, RATE))[0]) == FORCED
 
 
+@pytest.mark.slow
 def test_gaps_dont_clear_a_swing(rng):
     t, y = ambient(rng, 500)
     y += 30 * SIZE * ragged(rng, len(t), 0.8, RATE) * (t > 150)
@@ -68,6 +71,7 @@ def test_gaps_dont_clear_a_swing(rng):
     assert kinds(watch(y)[0]) == FORCED
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", ["switches", "wanders"])
 def test_a_tone_that_switches_or_wanders_is_no_poorly_damped_mode(rng, shape):
     t, y = ambient(rng, 720)
@@ -107,6 +111,7 @@ def test_a_sensor_that_gets_noisier_forces_nothing(rng):
     assert watch(y + 20 * SIZE * rng.normal(size=len(t)) * (t > 300))[0] == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", ["sine", "square", "noise"])
 def test_a_swing_of_any_shape_above_the_limit_is_a_large_swing(rng, shape):
     t, y = ambient(rng, 480)

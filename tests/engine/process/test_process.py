@@ -14,12 +14,14 @@ def codes(process):
     return [warning.code for warning in process.warnings]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", trials.ANSWERABLE)
 def test_a_record_that_shows_its_plant_gives_it_with_a_safe_tuning(kind, rng):
     _, right, _, holds, _ = np.sum([benchmark.judged(rng, kind) for _ in range(4)], axis=0)
     assert (right >= 3, holds) == (True, 4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", trials.UNANSWERABLE)
 def test_a_record_that_does_not_is_refused_with_a_test_to_run(kind, rng):
     for trial in (kind(rng) for _ in range(3)):
@@ -28,6 +30,7 @@ def test_a_record_that_does_not_is_refused_with_a_test_to_run(kind, rng):
         assert found.summary.startswith("No process model: ")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spoil", spoilers.SPOILERS)
 def test_a_fault_never_gives_a_trusted_wrong_gain(spoil, rng):
     assert not benchmark.spoilt(rng, spoil)[1]

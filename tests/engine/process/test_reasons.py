@@ -44,6 +44,7 @@ def test_an_input_at_one_frequency(rng):
     assert reason(fit_process(u, through(u, [12], 2, 5) + 0.02 * rng.normal(size=900), loop="open")) == "one_frequency"
 
 
+@pytest.mark.slow
 def test_a_smooth_input_that_y_follows_at_once_needs_the_loop_to_be_named(rng):
     u = loops.wander(rng, 900, 100)  # the forms answer a sample late, which costs a quicker input some gain
     y = 2 * u + 0.2 * rng.normal(size=900)

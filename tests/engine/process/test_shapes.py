@@ -48,6 +48,7 @@ def test_two_integrators_get_a_model_and_a_pid(rng):
         found.tune("PI")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("turn", "low"), [(360, -180), (360, 0), (2 * np.pi, -np.pi)])
 def test_an_angle_that_wraps_is_unwrapped_with_a_note(turn, low, rng):
     u = held([0, 0.5, 0, -0.4, 0.6, 0, -0.5, 0.4, 0], 100)

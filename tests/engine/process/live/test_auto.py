@@ -39,6 +39,7 @@ def test_a_step_test_is_answered_by_the_process_model_and_nothing_is_blocked():
     assert not any(warning.blocking for warning in status.warnings)
 
 
+@pytest.mark.slow
 def test_the_taps_converge_and_change_as_they_do_alone():
     rng = np.random.default_rng(0)
     u, taps = rng.choice([-1.0, 1.0], 1500), [0, 0, 1, -0.8, 0, 0.9, 0, -0.7]  # no process model has this shape

@@ -22,6 +22,7 @@ def obeyed(process, *, integrates=False, **probe):
     return plant, *np.hstack(read)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("process", [PLANT, Process(-0.3, 500, 150, 300)], ids=["quick", "slow"])
 def test_it_ends_on_a_right_model_with_u_back_where_it_began(process):
     plant, u, _ = obeyed(process)

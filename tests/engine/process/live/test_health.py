@@ -19,6 +19,7 @@ def warned(*signals, **settings):
     return {warning.code: warning.detail for warning in plant.status().warnings}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("logged", [True, False])
 @pytest.mark.parametrize(
     ("trouble", "codes"),
@@ -47,6 +48,7 @@ def test_an_oscillation_has_its_period_and_its_size_at_any_scale(period):
     assert (float(seconds.replace(",", "")), float(size)) == pytest.approx((2 * period, 0.7), rel=0.1)
 
 
+@pytest.mark.slow
 def test_a_warning_goes_when_its_trouble_does():
     calm = troubled(np.random.default_rng(0), "none", PLANT)
     for before in (swinging(30, 1000), troubled(np.random.default_rng(0), "reversed", PLANT)[:2]):

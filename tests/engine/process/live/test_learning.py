@@ -112,6 +112,7 @@ def test_a_loop_converges_on_its_moves_and_not_on_its_loads_or_its_shutdown(logg
     assert (found.controller.kp, found.controller.ti) == pytest.approx((log.controller.kp, log.controller.ti), rel=0.1)
 
 
+@pytest.mark.slow
 def test_one_move_of_a_loop_that_loads_upset_is_only_approximate():
     log = histories.history(np.random.default_rng(5), moves=1, length=300, shutdown=False, process=PLANT)
     assert np.ptp(log.u[: log.moves[0]]) > 2

@@ -29,6 +29,7 @@ def unbroken(log):
     return plant, events
 
 
+@pytest.mark.slow
 def test_batches_restarts_and_copies_change_nothing(log, unbroken):
     rng, plant, events = np.random.default_rng(0), Identifier(SETTINGS), []
     while plant.samples < len(log):
@@ -43,6 +44,7 @@ def test_batches_restarts_and_copies_change_nothing(log, unbroken):
     assert (events, plant.status(), plant.to_bytes()) == (unbroken[1], unbroken[0].status(), unbroken[0].to_bytes())
 
 
+@pytest.mark.slow
 def test_an_absent_column_is_a_missing_one(log, unbroken):
     plant = Identifier(SETTINGS)
     plant.update(log.u, log.y, log.setpoint, log.manual, {"wind": np.full(len(log), np.nan)})

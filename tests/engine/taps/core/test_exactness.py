@@ -39,6 +39,7 @@ def assert_trace_is_exact(u, y, settings, first=0, **choice):
     return [event.sample for event in events], stop
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("input", plants.INPUTS)
 def test_every_sample_matches_in_the_papers_setting(input):
     assert_trace_is_exact(*data(input), {})
@@ -55,6 +56,7 @@ def test_a_single_step_matches():
     assert_trace_is_exact(u, lfilter(TAPS, 1, u) + 0.02 * np.random.default_rng(0).normal(size=150), {})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("settings", "first", "choice"),
     [

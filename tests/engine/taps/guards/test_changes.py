@@ -17,6 +17,7 @@ def switched(rng, after, noise="white", at=1500, count=3500):
     return u, clean + DEVIATION * plants.make_noise(rng, noise, count)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", plants.NOISES)
 @pytest.mark.parametrize(("delay", "gain"), [(12, 1), (10, 1), (11, 1.3), (11, 0.7)])
 def test_a_change_is_seen_and_the_next_run_finds_the_new_plant(delay, gain, noise, rng):
@@ -47,6 +48,7 @@ def test_a_steady_plant_raises_nothing(noise, rng):
     assert len(plant.history().sample) <= 513
 
 
+@pytest.mark.slow
 def test_an_early_alarm_is_checked_for_a_slow_tail_whether_or_not_it_restarts_the_run(rng):
     shed = 0
     for done in range(300):
@@ -62,6 +64,7 @@ def test_an_early_alarm_is_checked_for_a_slow_tail_whether_or_not_it_restarts_th
     assert shed > 0
 
 
+@pytest.mark.slow
 def test_a_mode_that_loses_damping_is_a_change(rng):
     plant = Identifier(Config(max_length=192, decimate=6, epsilon=0.02))
     assert plants.kinds(plant.update(*plants.probed_grid(rng, seconds=3000))) == ["converged"]

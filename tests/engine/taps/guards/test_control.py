@@ -16,6 +16,7 @@ def fed(u, y, **settings):
     return plant, plants.kinds(plant.update(u, y))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("settings", [{"max_length": 32}, {"max_length": 32, "decimate": 4}, {"decimate": "auto"}])
 def test_resting_loops_never_converge_and_nearly_all_are_named(settings, rng):
     named = []
@@ -36,6 +37,7 @@ def test_the_warning_says_which_test_to_run_and_that_test_works(rng):
     assert (plants.kinds(events), plant.model().delay.lag) == (["converged"], 4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("loop", ["auto", "closed"])
 def test_a_moving_setpoint_gives_the_plant(loop, rng):
     for _ in range(4):
@@ -44,6 +46,7 @@ def test_a_moving_setpoint_gives_the_plant(loop, rng):
         assert plant.model().gain == pytest.approx(2, rel=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("loop", "least"), [("auto", 39), ("open", 40)])
 def test_plants_that_answer_at_once_still_converge(loop, least, rng):
     runs = [fed(*plants.prompt_plant(rng, 3000), max_length=32, loop=loop)[1] for _ in range(40)]
@@ -97,6 +100,7 @@ def test_the_setting_is_left_out_of_a_status_while_it_has_its_default():
     assert Identifier({"loop": "open"}).status().model_dump()["config"]["loop"] == "open"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("decimate", [1, "auto"])
 @pytest.mark.parametrize("seed", range(3))
 def test_a_linear_loop_is_never_called_nonlinear(seed, decimate):

@@ -16,6 +16,7 @@ def fed(u, y, **settings):
     return plant, plants.kinds(plant.update(u, y))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bound", ["standard", "sharp"])
 @pytest.mark.parametrize("name", HOPELESS)
 def test_hopeless_data_never_converge_and_the_cause_is_named(name, bound):
@@ -25,6 +26,7 @@ def test_hopeless_data_never_converge_and_the_cause_is_named(name, bound):
     assert cause in plants.codes(plant, blocking=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", [name for name in HOPELESS if name not in ("pole at 0.995", "delay beyond max_length")]
 )
@@ -44,6 +46,7 @@ def test_ten_thousand_zeros_give_no_false_confidence(settings, rng):
     assert plants.true_error(plant.model().taps, u, clean) < 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bound", ["standard", "sharp"])
 @pytest.mark.parametrize("noise", plants.NOISES)
 @pytest.mark.parametrize("input", plants.INPUTS)
@@ -68,6 +71,7 @@ def test_a_quiet_blocked_stretch_lends_no_confidence_to_later_rows(hertz, quiet,
     assert plant.status().estimate.noise_variance > 0.022**2 / 3  # a smaller mismatch than this can be chance
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("period", "noise", "lags"), [(500, 0.01, 32), (500, 0.01, 128), (40, 0.05, 64), (90, 0.07, 128)]
 )
@@ -110,6 +114,7 @@ def test_unrelated_voltages_never_converge(settings):
     assert "no_response" in plants.codes(plant, blocking=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("pole", "input"), [(0.995, "white"), (0.995, "steps"), (0.985, "lowpass")])
 def test_the_suggested_decimation_works(pole, input, rng):
     u, y, _ = plants.simulate(rng, pole ** np.arange(2000), 40_000, 30, input=input, lead=2000)
@@ -130,6 +135,7 @@ def test_a_narrow_band_input_at_100_db_is_weak(rng):
     assert "weak_excitation" in plants.codes(plant, blocking=True)
 
 
+@pytest.mark.slow
 def test_the_sharp_bound_stops_four_times_sooner_at_5_db(rng):
     u, y, _ = plants.simulate(rng, plants.system_two(), 70_000, 5)
     sharp, standard = (

@@ -9,6 +9,7 @@ from lagwatch.taps.intake.gaps import lags_behind
 from lagwatch_service.simulation import plants
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("input", plants.INPUTS)
 @pytest.mark.parametrize("lost_in", ["u", "y", "uy"])
 def test_two_percent_lost_converges_on_the_right_delay(lost_in, input, rng):

@@ -10,6 +10,7 @@ AUTO = Config(decimate="auto", sample_period=2)
 SLOW = loops.Process(gain=-1.5, lag=200, dead_time=90)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("closed", [False, True])
 def test_slow_plants_converge_on_their_gain(closed, rng):
     errors = []
@@ -50,6 +51,7 @@ def test_the_search_survives_batching_and_restarts(rng):
     assert plants.kinds(events) == ["converged"]
 
 
+@pytest.mark.slow
 def test_it_works_after_a_long_rest_and_again_after_a_change(rng):
     plant = Identifier({"decimate": "auto", "max_length": 64})
     u = np.r_[np.zeros(200_000), loops.steps(rng, 12_000, 200)]
@@ -59,6 +61,7 @@ def test_it_works_after_a_long_rest_and_again_after_a_change(rng):
     assert (plants.kinds(events), plant.status().block, plant.model().delay.lag) == (["changed", "converged"], 1, 3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("hold", [37, 50])
 def test_following_the_advice_on_a_long_dead_time_ends_right(hold, rng):
     u = np.repeat(rng.choice([-1.0, 1.0], 12_000 // hold), hold)

@@ -28,6 +28,7 @@ def test_the_model_predicts_y_and_its_responses_agree_with_scipy(rng):
     assert response.frequency[-1] == 25
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("noise", "deviation"), list(zip(plants.NOISES, [0.01, 100], strict=True)))
 def test_intervals_cover_the_truth_and_smooth_taps_come_closer(noise, deviation, rng):
     covered, delays, gains = [], [], []
@@ -44,6 +45,7 @@ def test_intervals_cover_the_truth_and_smooth_taps_come_closer(noise, deviation,
     assert np.median(gains) < 0.9
 
 
+@pytest.mark.slow
 def test_two_grid_modes(rng):
     for _ in range(3):
         modes = model_of(*plants.probed_grid(rng), max_length=192, decimate=6, sample_period=1 / 30).modes
@@ -53,6 +55,7 @@ def test_two_grid_modes(rng):
             assert abs(mode.damping_ratio - damping) < 4 * mode.damping_std < 0.02
 
 
+@pytest.mark.slow
 def test_a_mode_that_outlasts_the_lags_keeps_its_damping(rng):
     u, y = plants.probed_grid(rng, [(0.7, 0.015)], seconds=3000)
     (mode,) = model_of(u, y, max_length=192, decimate=6, sample_period=1 / 30).modes
