@@ -85,7 +85,7 @@ class Verdict:
         unseen = sum(squares[end] for run, squares in moves for _, end in run.blind if end < len(run))
         if unseen > sum(squares.sum() for _, squares in moves) / 2:
             yield messages.STEP_NOT_LOGGED
-        if self._evidence < (_LIKELY if all(map(feedback.is_stepped, blocks.runs)) else _CHANCE):
+        if self._evidence < (_CHANCE if self._only_wanders else _LIKELY):
             yield messages.LOOSE_FIT if blocks.crossings > 3 else messages.COINCIDENCE
         if reading.gains is not None and min(gain / reading.plant.gain for gain in reading.gains) < -UNEVEN:
             yield messages.TURNS_ROUND
@@ -135,6 +135,18 @@ class Verdict:
         """The runs in which u may be a controller's output."""
         runs = self.study.blocks.runs if self.loop != "open" else []
         return [run for run in runs if run.loop != "open" and not feedback.is_stepped(run)]
+
+    @property
+    def _only_wanders(self) -> bool:
+        """Whether u shows neither a test's steps nor a controller's hand."""
+        gain = self.reading.plant.gain
+        return not any(
+            run.loop == "closed"
+            or feedback.is_stepped(run)
+            or feedback.opposes(run, gain)
+            or feedback.setpoint_steps(run)
+            for run in self.study.blocks.runs
+        )
 
     @cached_property
     def _misfit(self) -> float:

@@ -196,8 +196,9 @@ def fit_alone(offer: Offer, setup: Setup) -> tuple[KeptEpisode, Finding]:
 
 
 def weighed_against(new: KeptEpisode, model: Process, setup: Setup) -> KeptEpisode:
-    """An episode that isn't trusted by itself, with the gain that it shows under a trusted model's timing."""
-    if new.own.rank == TRUSTED or not new.moves or model.actuator or any(load.used for load in model.loads):
+    """An episode that a load may have spoilt, with the gain that it shows under a trusted model's timing."""
+    is_trusted, is_plain = new.own.rank == TRUSTED, not (model.actuator or any(load.used for load in model.loads))
+    if (is_trusted and not new.may_hide_a_load) or not new.moves or not is_plain:
         return new
     run = _run(new.values, new.first, new.step, new.loop, new.u_before, setup)
     if (found := rescaled(run, plant_of(model), new.moved_at)) is None:
@@ -206,7 +207,8 @@ def weighed_against(new: KeptEpisode, model: Process, setup: Setup) -> KeptEpiso
     gain, error, slope = found.gain * old.gain, found.error * abs(old.gain), found.gain * old.slope
     if abs(math.log(found.gain)) > math.log(_OTHER_GAIN) + found.error / found.gain:
         rank = TRUSTED if found.is_conclusive else APPROXIMATE
-        return replace(new, own=replace(old, rank=rank, gain=gain, gain_std=error, slope=slope, fit=new.own.fit))
+        own = replace(old, rank=rank, gain=gain, gain_std=error, slope=slope, fit=new.own.fit)
+        return new if is_trusted else replace(new, own=own)
     # The plant is as it was, so whatever else the episode seemed to show was a load's doing.
     return new if new.own.gain_beside(old) < _OTHER_GAIN else replace(new, own=replace(new.own, rank=NONE))
 
