@@ -131,3 +131,13 @@ def test_a_file_gives_the_samples_of_its_readings_streamed(seed, between):
     shared = min(len(batch), len(streamed))  # a stream still waits where a file ends
     assert shared >= min(len(batch), 5)
     np.testing.assert_array_equal(np.column_stack((batch.u, batch.y))[:shared], streamed[:shared, 1:])
+
+
+def test_a_slot_of_which_a_quick_y_covers_under_half_is_missing():
+    y = [(n / 10, NAN if 17 <= n <= 24 else 1.0) for n in range(46)]
+    np.testing.assert_array_equal(at_once([(0, 5), (9, 7)], y, Rule(1))[1:, 2], [1, NAN, 1, 1])
+
+
+def test_a_switch_that_toggled_evenly_is_held_when_it_stops():
+    u = [(t, t % 2) for t in range(20)] + [(26, 0)]
+    assert at_once(u, [(t, 0) for t in range(27)], Rule(1))[19:, 1].tolist() == [1] * 7 + [0]

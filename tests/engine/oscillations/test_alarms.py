@@ -14,13 +14,20 @@ PLAN = plan_for(OscillationSettings(), 0.2)
 
 
 def changes_by_fit(*fits):
-    """Each fit is a mode's damping, whose error is 0.005, and its amplitude beside an ambient swing of 1."""
+    """Each fit is a mode's damping, whose error is 0.005, and its amplitude beside an ambient swing of 1.
+
+    A damping of None stands for a fit on too little data, which shows no mode.
+    """
     standing, changes = (), []
     for number, (damping, amplitude) in enumerate(fits):
-        mode = Mode(frequency_hz=0.5, damping_ratio=damping, frequency_std=0, damping_std=0.005, amplitude=amplitude)
+        mode = Mode(
+            frequency_hz=0.5, damping_ratio=damping or 0, frequency_std=0, damping_std=0.005, amplitude=amplitude
+        )
         for hop in range(PLAN.hops_a_fit):
             judge = Judge(Recent(PLAN, np.zeros(PLAN.window)), Usual(), standing, [mode])
-            if hop == 0:
+            if hop == 0 and damping is None:
+                judge.weigh_fit(WindowFit(100, [], [], None, 1.0), [])
+            elif hop == 0:
                 judge.weigh_fit(WindowFit(1200, [mode], [], [mode] * is_poor(PLAN, mode), np.hypot(1, amplitude)), [])
             standing, changed = judge.verdict()
             changes += [(number, change) for change, _ in changed]
@@ -39,3 +46,7 @@ def test_it_takes_two_errors_below_the_limit_and_half_the_ambient_swing(fit, ala
 )
 def test_it_stands_until_three_fits_are_clearly_better(fit, clears):
     assert changes_by_fit((0.01, 1), *[fit] * 5) == [(0, "alarm")] + [(3, "all_clear")] * clears
+
+
+def test_fits_on_too_little_data_clear_nothing():
+    assert changes_by_fit((0.01, 1), *[(None, 1)] * 5) == [(0, "alarm")]

@@ -91,3 +91,10 @@ def test_an_input_that_no_controller_makes_has_no_law():
         y = PLANT.respond(u) + 0.001 * rng.normal(size=3000)
         whole = Stretch(np.column_stack([u, y, np.full(3000, np.nan)]), 0, 1)
         assert controller.find(whole.averaged(step) for step in (1, 4)) is None
+
+
+def test_the_controllers_times_are_in_seconds():
+    law = loops.Controller(-2.0, 30.0)
+    u, y = loops.in_automatic(np.random.default_rng(0), PLANT, 1500, setpoint_moves=True, controller=law)
+    found = fit_process(u, y, sample_period=5).controller
+    assert (found.kp, found.ti) == pytest.approx((-2, 150), rel=0.05)

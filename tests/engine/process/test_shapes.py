@@ -3,6 +3,7 @@
 import control
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 from lagwatch import fit_process
 from lagwatch_service.simulation import loops, trials
@@ -163,3 +164,11 @@ def test_runs_share_a_plant_and_each_has_its_own_offset_start_and_gain(rng):
     )
     assert [(each.first, each.last) for each in found.episodes] == [(1, 150), (151, 300), (301, 450), (451, 600)]
     assert all(abs(each.gain - 1.4) < 4 * each.gain_std < 0.2 for each in found.episodes)
+
+
+def test_nothing_rings_faster_than_the_samples_can_show():
+    u = np.repeat([0.0, 1, 0, 1, 0, 1], 40)
+    y = lfilter([0, 2.2], [1, 0.7, 0.5], u) + 0.005 * np.random.default_rng(0).normal(size=len(u))  # three a cycle
+    found = fit_process(u, y)
+    assert found.gain == pytest.approx(1, rel=0.1)
+    assert found.resonance is None or found.resonance.frequency <= 0.25
