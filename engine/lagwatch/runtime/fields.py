@@ -68,13 +68,13 @@ class Reader:
 
     def __init__(self, names: str) -> None:
         self._names = names.split()
-        self._unpack: Callable[[Any], tuple[Any, ...]] | None = None
+        self._parts: tuple[struct.Struct, Callable[[Any], tuple[Any, ...]]] | None = None
 
     def __call__(self, variables: NDArray[Any]) -> tuple[Any, ...]:
-        if self._unpack is None:  # the record is put together only once every part has been imported
+        if self._parts is None:  # the record is put together only once every part has been imported
             kind: Any = variables.dtype
             wanted = [name for name in kind.names if name in self._names]
             codes = ("8x" if name not in wanted else "d" if kind[name].kind == "f" else "q" for name in kind.names)
-            unpack, order = struct.Struct("".join(codes)).unpack, itemgetter(*map(wanted.index, self._names))
-            self._unpack = lambda record: order(unpack(record))
-        return self._unpack(variables.tobytes())
+            self._parts = struct.Struct("".join(codes)), itemgetter(*map(wanted.index, self._names))
+        layout, in_order = self._parts
+        return in_order(layout.unpack(variables.tobytes()))

@@ -100,10 +100,13 @@ def _fold(scatter: Floats, pending: Floats, count: int, forgetting: float) -> No
             decay *= forgetting
     at = i = 0
     while at < len(scatter):
+        # Read once for the line: the compiler must assume that each store may have changed them.
+        p = pending[:, i]
+        column_i = (p[0], p[1], p[2], p[3], p[4], p[5], p[6], p[7])
         for j in range(0, i + 1, LANES):
             total = splat(decay) * load(scatter, at)
             for row in range(PENDING_ROWS):
-                total = fma(splat(pending[row, i]), load(pending, row * width + j), total)
+                total = fma(splat(column_i[row]), load(pending, row * width + j), total)
             store(scatter, at, total)
             at += LANES
         i += 1

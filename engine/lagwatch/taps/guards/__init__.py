@@ -4,7 +4,7 @@ The criterion is about the output on the input that was seen. The guards ask whe
 
     At every row    `spikes` leaves out a y far from its prediction, `changes` raises an alarm when the errors change,
                     and `schedule` says when to refresh
-    At a refresh    `review` runs the checks in `excitation`, `truncation`, `accuracy` and `noise` on the `evidence`,
+    At a refresh    `review` runs the checks in `excitation`, `truncation`, `accuracy` and `noise` on `recent_fits`,
                     and `drift` compares the latest rows with the earlier ones
     At a status     `counters` gives the warnings that need no fit
 

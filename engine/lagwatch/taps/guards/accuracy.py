@@ -6,7 +6,7 @@ from ...config import SPARE_ROWS
 from ...results import StatusWarning
 from ...runtime import linalg
 from .changes import NOISELESS
-from .evidence import Evidence, quadratic_spread
+from .recent_fits import Evidence, quadratic_spread
 
 _MEMORY_STEP, _LONGEST_MEMORY = 1.25, 1e12
 """The search for a memory that is long enough. Beyond its end, forgetting can hardly be told from 1."""

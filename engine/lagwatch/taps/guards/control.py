@@ -11,8 +11,8 @@ from ...config import Config
 from ...results import StatusWarning
 from ...runtime.fields import Floats, RunFields, Scalars, StreamFields
 from ..core.least_squares import LeastSquares
-from .evidence import Evidence, RecentFits, step_peak
 from .noise import feedback_strength
+from .recent_fits import Evidence, RecentFits, step_peak
 
 _CLEAR_TAP = 4.0
 """The standard errors by which the tap at lag 0 stands clear of zero."""
@@ -92,10 +92,13 @@ def _is_controllers_tap(
         return True
     if _is_driven(v, recent_fits):
         return False
-    laws = [law for law in recent_fits.laws if law.is_tight and law.slope * tap > 0]
-    if any(law.integrates and (opposes or law.setpoint_moves) for law in laws):
-        return True
-    is_slight = abs(tap) < _SLIGHT * abs(peak) and any(law.setpoint_moves for law in laws)
+    has_moves = False
+    for law in recent_fits.laws():
+        if law.is_tight and law.slope * tap > 0:
+            if law.integrates and (opposes or law.setpoint_moves):
+                return True
+            has_moves |= law.setpoint_moves
+    is_slight = abs(tap) < _SLIGHT * abs(peak) and has_moves
     return bool(opposes and (is_slight or feedback_strength(plain) >= _PROOF))
 
 
@@ -117,8 +120,9 @@ def _rests_under_control(evidence: Evidence) -> bool:
     if v["criterion_holds"] or v["converged_at"] or _is_driven(v, evidence.recent_fits):
         return False
     laws = evidence.recent_fits.laws
-    agreed = abs(sum(np.sign(law.slope) for law in laws if law.integrates))
-    return bool(agreed >= _AGREEING_SCALES and not any(law.setpoint_moves for law in laws))
+    if any(law.setpoint_moves for law in laws()):
+        return False
+    return bool(abs(sum(np.sign(law.slope) for law in laws() if law.integrates)) >= _AGREEING_SCALES)
 
 
 def _shows_controller(evidence: Evidence) -> bool:
@@ -135,8 +139,8 @@ def _shows_controller(evidence: Evidence) -> bool:
     fall = _fall(taps)
     if v["converged_at"] and fall > _FALLS_AWAY:
         return False
-    scales = [index for index, law in enumerate(recent_fits.laws) if law.integrates and law.slope * taps[0] >= 0]
-    if scales and (scales[-1] >= _COARSE_SCALE or not _is_short_filter(evidence, fall)):
+    scales = (index for index, law in enumerate(recent_fits.laws()) if law.integrates and law.slope * taps[0] >= 0)
+    if any(index >= _COARSE_SCALE or not _is_short_filter(evidence, fall) for index in scales):
         return True
     return fall < _FALLS_BACK and feedback_strength(evidence.plain) >= _PROOF
 
@@ -182,10 +186,9 @@ def loop_not_ruled_out(evidence: Evidence) -> StatusWarning | None:
     is_clear = _is_in_doubt(evidence)
     swings = _CORRELATION_TIMES if is_clear else _FEWEST_SWINGS
     is_young = plain.moments.rows < min(swings * _correlation_time(plain), evidence.config.memory / 2)
-    is_tight = any(law.is_tight for law in evidence.recent_fits.laws[:1])
     is_odd = evidence.white is not plain or feedback_strength(plain) >= _HINT
     is_falling = is_clear and _fall(evidence.window[0]) < _FALLS_BACK
-    is_suspect = is_tight and is_odd and is_falling and v["rows"] < _SUSPECT_ROWS
+    is_suspect = is_odd and is_falling and v["rows"] < _SUSPECT_ROWS and evidence.recent_fits.y_fixes_u
     if not (is_young or is_suspect):
         return None
     return StatusWarning(
@@ -198,7 +201,7 @@ def loop_not_ruled_out(evidence: Evidence) -> StatusWarning | None:
 
 def direction_unclear(evidence: Evidence) -> StatusWarning | None:
     """Warn where either signal may be driving the other. A proportional controller looks just like a static plant."""
-    if not _is_in_doubt(evidence) or not any(law.is_tight for law in evidence.recent_fits.laws[:1]):
+    if not _is_in_doubt(evidence) or not evidence.recent_fits.y_fixes_u:
         return None
     return StatusWarning(
         code="direction_unclear",

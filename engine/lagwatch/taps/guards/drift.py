@@ -76,6 +76,8 @@ def _differ(old: LeastSquares, new: LeastSquares, gram: Floats, allowed: float, 
     excess = moved - inflation * float(np.sum(gram * covariance))
     if not excess > allowed:
         return None if excess > _STEADY_SHARE * allowed else False
-    weights = inflation * np.abs(np.linalg.eigvals(gram @ covariance / excess))
-    # Laurent and Massart's bound on such a sum's tail.
-    return True if 2 * math.sqrt(_RARITY) * np.linalg.norm(weights) + 2 * _RARITY * weights.max() < 1 else None
+    product = inflation / excess * (gram @ covariance)
+    # Laurent and Massart's bound on such a sum's tail. The largest weight is slow to find, and lies under their norm.
+    norm = math.sqrt(max(float(np.sum(product * product.T)), 0.0))
+    room = (1 - 2 * math.sqrt(_RARITY) * norm) / (2 * _RARITY)
+    return True if room > 0 and (norm < room or np.abs(np.linalg.eigvals(product)).max() < room) else None

@@ -9,7 +9,7 @@ from ...runtime.fields import Floats
 from ..core.least_squares import LeastSquares
 from ..core.whitening import correlation_spread
 from . import flicker
-from .evidence import Evidence
+from .recent_fits import Evidence
 
 _ODDS = 1000
 """Unrelated signals pass for a response once in this many tries, over all windows together."""
@@ -73,12 +73,17 @@ def no_response(evidence: Evidence) -> StatusWarning | None:
     )
 
 
-def _tones(plain: LeastSquares) -> tuple[Floats, Floats, int]:
-    """The input's powers, rising, with their directions, and how many of the last are tones over a flat floor."""
-    powers, directions = np.linalg.eigh(plain.gram / plain.level)
+def _tones(plain: LeastSquares) -> tuple[Floats, int]:
+    """The input's powers, rising, and how many of the last are tones over a flat floor."""
+    powers = np.asarray(np.linalg.eigvalsh(plain.gram / plain.level), np.float64)
     floor = float(np.median(powers))
     tones, above = int(np.sum(powers > _TONE * floor)), int(np.sum(powers > _ABOVE_FLOOR * floor))
-    return powers, directions, above * (len(powers) >= _FEWEST_LAGS and above <= min(_MOST_DIRECTIONS, max(tones, 2)))
+    return powers, above * (len(powers) >= _FEWEST_LAGS and above <= min(_MOST_DIRECTIONS, max(tones, 2)))
+
+
+def _directions(plain: LeastSquares) -> Floats:
+    """A column for each of those powers. They take longer to find, and most inputs have no tones."""
+    return np.linalg.eigh(plain.gram / plain.level)[1]
 
 
 def _is_few_tones(plain: LeastSquares) -> bool:
@@ -86,14 +91,14 @@ def _is_few_tones(plain: LeastSquares) -> bool:
 
     It may if it is a mere trace, or if y doesn't answer it. Steps and low-pass noise have no such floor.
     """
-    powers, directions, above = _tones(plain)
+    powers, above = _tones(plain)
     share = powers[len(powers) - above :].sum() / len(powers)
     if share < _TONES_SHARE:
         return False
     if share > _TRACE_SHARE and powers[-1] < _ONE_DIRECTION * len(powers):
         return True
     # Noise on u draws the taps into the tones' own directions, and leaves next to nothing in the others.
-    taps = directions.T @ plain.taps
+    taps = _directions(plain).T @ plain.taps
     answer = float(powers[:-above] @ taps[:-above] ** 2)
     is_faint = answer < _ANSWER_TO_NOISE * len(powers) * plain.unit / plain.level
     return bool(is_faint or taps[:-above] @ taps[:-above] < _ANSWER_SHARE * taps @ taps)
@@ -108,8 +113,8 @@ def _hides_the_gain(evidence: Evidence) -> bool:
     variance = plain.level * float(np.sum(plain.root.sum(axis=1) ** 2)) * moments.spare / moments.rows
     if variance < _LITTLE_SLOW_POWER * moments.lags:
         return False
-    powers, directions, tones = _tones(plain)
-    are_quick = tones and np.sum(directions[:, -tones:].sum(axis=0) ** 2) < _SLOW_IN_TONES * moments.lags
+    powers, tones = _tones(plain)
+    are_quick = tones and np.sum(_directions(plain)[:, -tones:].sum(axis=0) ** 2) < _SLOW_IN_TONES * moments.lags
     if are_quick and variance * powers[:-tones].mean() < _LITTLE_SLOW_POWER * moments.lags:
         return False  # a tone on top of a rich input takes nothing away from it
     if 2 * evidence.variables["m"] > moments.lags and 2 * abs(gain) > abs(evidence.peak):

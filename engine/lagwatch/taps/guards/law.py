@@ -31,7 +31,7 @@ _SETPOINT_JUMP = 12.0
 
 
 @dataclass(frozen=True)
-class Law:
+class LawAtScale:
     """How u follows y at one scale."""
 
     slope: float
@@ -49,7 +49,8 @@ def _median(values: Floats) -> float:
     return float(ordered[len(values) // 2] + ordered[(len(values) - 1) // 2]) / 2
 
 
-def _law(scale: Scale) -> Law | None:
+def law_at(scale: Scale) -> LawAtScale | None:
+    """None where the scale has too few rows."""
     u, y = lagged(scale.u[-_MOST_ROWS:], _CHANGES + 1), lagged(scale.y[-_MOST_ROWS:], _CHANGES + 1)
     if len(u) < _FEWEST_ROWS:
         return None
@@ -68,9 +69,4 @@ def _law(scale: Scale) -> Law | None:
     is_clear = level * np.sign(slope) > _CLEAR_INTEGRAL * fit.errors[-2]
     integrates = bool(is_tight and is_clear and abs(leak * slope) < _MOST_LEAK * abs(level))
     usual = max(1.5 * _median(misses), float(table[:, -1].std()) / _SETPOINT_JUMP)
-    return Law(slope, is_tight, integrates, bool(misses.max() > _SETPOINT_JUMP * usual))
-
-
-def laws(scales: list[Scale]) -> list[Law]:
-    """The fit at each scale that has rows enough, the finest first."""
-    return [law for law in map(_law, scales) if law]
+    return LawAtScale(slope, is_tight, integrates, bool(misses.max() > _SETPOINT_JUMP * usual))

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...results import StatusWarning
 from ...runtime.fields import Floats, StreamFields
-from .evidence import Evidence
+from .recent_fits import Evidence
 from .regression import Regression, chance, complete_rows, zero_filled
 
 _FEWEST_ROWS = 80
@@ -49,13 +49,13 @@ def _is_bent(u: Floats, y: Floats, taps: Floats) -> bool:
     if len(u) - len(taps) < _FEWEST_ROWS or np.isnan(u).mean() > 0.5:
         return False
     level = _standard(u)
-    fitted, *bent = (np.convolve(part, taps, "valid") for part in (level, level**2, level**3, _direction(u)))
+    fitted, *bent = (np.convolve(part, taps, "valid") for part in (level, level**2, level**2 * level, _direction(u)))
     linear = [fitted, *_linear_errors(level, fitted, len(taps))]
     table = complete_rows(*linear, *bent, y[len(taps) - 1 :])
     if len(table) < _FEWEST_ROWS:
         return False
     fitted = _standard(table[:, 0])
-    fit = Regression.of(np.column_stack([table[:, :-1], fitted**2, fitted**3, table[:, -1]]))
+    fit = Regression.of(np.column_stack([table[:, :-1], fitted**2, fitted**2 * fitted, table[:, -1]]))
     left = fit.left[len(linear)]
     least = max(_LEAST_SHARE, _LEAST_OF_ERROR * left, fit.cautious_unit * fit.spread * float(chance(5, _RARITY)))
     return bool(left - fit.left[-1] > least)

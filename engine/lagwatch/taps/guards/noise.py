@@ -9,7 +9,7 @@ from ...results import StatusWarning
 from ...runtime import linalg
 from ...runtime.fields import P
 from ..core.least_squares import LeastSquares
-from .evidence import Evidence
+from .recent_fits import Evidence
 
 _CHANCE = 45.0
 """A chi-square with P degrees of freedom passes this less than once in a million."""

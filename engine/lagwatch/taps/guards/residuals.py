@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...results import StatusWarning
-from .evidence import Evidence
+from .recent_fits import Evidence
 from .regression import Regression, chance, complete_rows
 
 _SPANS = (24, 64, 160)

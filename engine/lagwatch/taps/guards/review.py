@@ -3,10 +3,10 @@
 from ...results import StatusWarning
 from .accuracy import error_unconfirmed, short_memory
 from .control import controller_seen, direction_unclear, loop_not_ruled_out
-from .evidence import Evidence
 from .excitation import no_response, weak_excitation, with_method_suggested
 from .linearity import nonlinear
 from .noise import coloured_noise, feedback
+from .recent_fits import Evidence
 from .residuals import errors_unexplained
 from .truncation import response_truncated
 

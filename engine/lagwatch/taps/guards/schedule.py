@@ -9,12 +9,14 @@ from ...runtime.jit import inner
 _GROWTH, _SHORTEST_STEP = 0.25, 8
 """A refresh comes when the rows have grown by this share, and by this many. A noise model changes little sooner."""
 _IDLE_GROWTH = 1.0
-"""The share while the run can't converge anyway: its rows are being taken again, or they show a controller."""
+"""The share while the run can't converge anyway: its rows are being taken again, or they show a controller, or an
+earlier run's did and the criterion is not met."""
 _NOVEL = 1e-3
 """A row whose conversion factor is below this is fitted exactly, noise and all."""
 _LEVERAGE_PER_LAG, _LEVERAGE_ROWS = 0.5, 16
 """Leverage of this much for each lag brings a refresh forward, though not to within so many rows of the last. A steady
-input gathers only log(1.25) = 0.22 for each lag between refreshes."""
+input gathers only log(1.25) = 0.22 for each lag between refreshes. Rows that show a controller wait for longer,
+and get the leverage of that wait for free."""
 _STEADY_LEVERAGE = 1.5
 """Under forgetting, every row of a steady input has a leverage of M (1 - forgetting). This many times that is free."""
 
@@ -59,10 +61,12 @@ def earliest_stop(state: State, config: Config) -> int:
 def plan(state: State, config: Config, *, criterion_held: bool, sees_controller: bool) -> None:
     """Set the next refresh, at the end of this one."""
     v, earliest = state.variables[0], earliest_stop(state, config)
-    growth = _IDLE_GROWTH if sees_controller or v["replaying"] else _GROWTH
+    is_idle = sees_controller or v["replaying"] or (v["under_control"] and not criterion_held)
+    growth = _IDLE_GROWTH if is_idle else _GROWTH
     step = min(max(math.ceil(growth * v["rows"]), _SHORTEST_STEP), state.settings[0]["refresh_cap"])
-    v["refreshed_row"], v["next_refresh"], v["leverage"] = v["rows"], v["rows"] + step, 0
+    v["refreshed_row"], v["next_refresh"] = v["rows"], v["rows"] + step
+    v["leverage"] = -math.log1p(_IDLE_GROWTH) * config.max_length if sees_controller else 0
     if criterion_held and v["rows"] >= earliest and not v["replaying"]:
-        # While something holds convergence back, ask again ever less often.
-        v["check_backoff"] = min(max(1, 2 * v["check_backoff"]), step)
+        # While something holds convergence back, ask again ever less often. Under control, it mostly goes on doing so.
+        v["check_backoff"] = min(max(_LEVERAGE_ROWS if v["under_control"] else 1, 2 * v["check_backoff"]), step)
     v["next_check"] = max(earliest, v["rows"] + (step if sees_controller else v["check_backoff"]))

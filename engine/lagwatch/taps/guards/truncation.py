@@ -8,7 +8,7 @@ from ...config import MAX_DECIMATE, MAX_LENGTH, MAX_MIN_DELAY
 from ...results import StatusWarning
 from ...runtime.fields import Floats
 from . import coarse_fits
-from .evidence import Evidence, quadratic_spread
+from .recent_fits import Evidence, quadratic_spread
 
 _END_PARTS, _EDGE_PARTS = 10, 20
 """The last tenth of the lags is tested, if the window reaches into the last twentieth."""

@@ -14,7 +14,7 @@ from ..core import criterion, lattice, scatter
 from ..core.delay import estimate_fields, estimate_of
 from ..guards import control, drift, verdicts
 from ..guards.counters import stream_warnings
-from ..guards.evidence import RecentFits
+from ..guards.recent_fits import RecentFits
 from ..guards.review import DATA_FAULTS
 from ..guards.truncation import FIRST_FIT_FAILED
 from ..intake import journal, recent

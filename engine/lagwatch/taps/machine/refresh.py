@@ -8,7 +8,7 @@ from ..core import criterion, lattice, scatter, whitening
 from ..core.delay import find_delay
 from ..core.least_squares import WHITE, LeastSquares
 from ..guards import changes, control, schedule, verdicts
-from ..guards.evidence import Evidence, RecentFits
+from ..guards.recent_fits import Evidence, RecentFits
 from ..guards.review import review
 from . import history
 from .state import new_state

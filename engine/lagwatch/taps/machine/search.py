@@ -14,7 +14,7 @@ from ...results import Event
 from ...runtime.linalg import one_thread
 from ..core import scatter
 from ..guards import coarse_fits, verdicts
-from ..guards.evidence import RecentFits
+from ..guards.recent_fits import RecentFits
 from ..guards.regression import neighbour_correlation
 from ..intake import blocks, outliers, recent
 from . import loop

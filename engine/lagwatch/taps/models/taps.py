@@ -11,7 +11,7 @@ from ...runtime.fields import Floats, P, State
 from ..core import scatter
 from ..core.least_squares import LeastSquares
 from ..guards import flicker
-from ..guards.evidence import RecentFits
+from ..guards.recent_fits import RecentFits
 from .modes import find_modes
 from .smooth import smooth_taps
 

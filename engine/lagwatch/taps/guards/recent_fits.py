@@ -1,8 +1,10 @@
 """What a refresh hands to the checks."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 
@@ -11,7 +13,7 @@ from ...runtime.fields import Floats, Scalars, State
 from ..core.least_squares import LeastSquares
 from ..intake import recent
 from .coarse_fits import CoarseFit, SlopeFit, best_slope_fit, coarse_fits_of
-from .law import Law, laws
+from .law import LawAtScale, law_at
 
 
 class RecentFits:
@@ -19,6 +21,7 @@ class RecentFits:
 
     def __init__(self, state: State) -> None:
         self._state = state
+        self._laws: list[LawAtScale | None] = []
 
     @cached_property
     def scales(self) -> list[recent.Scale]:
@@ -44,10 +47,18 @@ class RecentFits:
         """y's slope for one unit of u, if the plant integrates."""
         return self.slope_fit.integration_slope if self.slope_fit else None
 
-    @cached_property
-    def laws(self) -> list[Law]:
-        """How u follows y, at each scale."""
-        return laws(self.scales)
+    def laws(self) -> Iterator[LawAtScale]:
+        """How u follows y at each scale, the finest first. A check that stops early spares the coarser fits."""
+        for index, scale in enumerate(self.scales):
+            if index == len(self._laws):
+                self._laws.append(law_at(scale))
+            if law := self._laws[index]:
+                yield law
+
+    @property
+    def y_fixes_u(self) -> bool:
+        """Whether it does so at the finest scale."""
+        return any(law.is_tight for law in islice(self.laws(), 1))
 
 
 @dataclass(frozen=True)
