@@ -8,6 +8,7 @@ import math
 from collections.abc import Callable
 
 import numpy as np
+from scipy.linalg.lapack import dsyev
 
 from .plant import Floats
 
@@ -15,7 +16,7 @@ _MOST_STEPS = 25
 _APPROACH = 0.9
 """A step goes at most this share of the way to a bound. On a bound a form becomes a simpler one, and would stay so."""
 _LEAST_STEP = 1e-4
-_DAMPINGS = np.append(1e-14, np.geomspace(1e-10, 1e6, 97))
+_DAMPINGS = np.append(1e-14, np.geomspace(1e-10, 1e6, 97))[:, None]
 """As shares of the largest curvature."""
 
 
@@ -53,15 +54,20 @@ def descend(
 
 def _step(gradient: Floats, curvature: Floats, radius: float, low: Floats, high: Floats) -> Floats:
     """The best step within the radius. A parameter that would pass its bound stops there, and the others adapt."""
-    step, free = np.zeros(len(low)), np.ones(len(low), dtype=bool)
-    while free.any() and np.isfinite(curvature).all():
-        step[free] = 0.0
-        sizes, axes = np.linalg.eigh(curvature[free][:, free])
-        damped = np.maximum(sizes, 0) + _DAMPINGS[:, None] * (sizes[-1] + 1e-100)
-        steps = -((gradient + curvature @ step)[free] @ axes) / damped
-        within = np.einsum("ij,ij->i", steps, steps) <= radius**2
-        step[free] = axes @ steps[within.argmax()] if within.any() else 0.0
-        if not (beyond := (step < low) | (step > high)).any():
-            break
-        step, free = np.clip(step, low, high), free & ~beyond
+    if not math.isfinite(curvature.sum()):
+        return np.zeros(len(low))
+    step, free = _damped(gradient, curvature, radius), np.ones(len(low), dtype=bool)
+    while (beyond := free & ((step < low) | (step > high))).any():
+        step, free = np.minimum(np.maximum(step, low), high), free & ~beyond
+        if free.any():
+            step[free] = 0.0
+            step[free] = _damped((gradient + curvature @ step)[free], curvature[free][:, free], radius)
     return step
+
+
+def _damped(gradient: Floats, curvature: Floats, radius: float) -> Floats:
+    """The least damped step that stays within the radius."""
+    sizes, axes, _ = dsyev(curvature)  # NumPy's `eigh` takes several times as long for these sizes
+    steps = -(gradient @ axes) / (np.maximum(sizes, 0) + _DAMPINGS * (sizes[-1] + 1e-100))
+    within = np.vecdot(steps, steps) <= radius**2
+    return np.asarray(axes @ steps[least]) if within[least := within.argmax()] else np.zeros(len(sizes))

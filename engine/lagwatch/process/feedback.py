@@ -28,6 +28,8 @@ _KICK = 10.0
 """A change of u that the law misses by this many times its usual error was made by a move of the setpoint."""
 _FAR_BETTER = 0.5
 """Another account of the record is believed if it leaves no more than this share of the best model's error."""
+_MOST_MISFIT = 0.2
+"""And no more than this share of y. A broadband response leaves next to no slow error to any account."""
 
 
 def is_stepped(run: Run) -> bool:
@@ -114,7 +116,7 @@ def lead_of_y(fit: Fit) -> float | None:
     plant = min(guesses.lag, guesses.integrator).plant
     other = fit_form(moved, Form(len(plant.lags), plant.integrators), System(plant))
     lead = early - other.plant.dead_time
-    if lead < 1 or other.slow_error > _FAR_BETTER * fit.slow_error or other.misfit > 0.2:
+    if lead < 1 or other.slow_error > _FAR_BETTER * fit.slow_error or other.misfit > _MOST_MISFIT:
         return None
     # A controller's output comes after y too. But its law then tells u's changes better than a copy of y does.
     run, apart = max(blocks.runs, key=len), max(round(lead * blocks.size), 1)
@@ -144,5 +146,6 @@ def unstable_time(fit: Fit) -> float | None:
         for share in (0.05, 0.4, 0.7, 1.0, 1.5, 4.0):
             column = blocks.centred(blocks.at_rows(Plant(0.0, (share * growth,)).respond(backwards)))
             left = y - column * (column @ y) / (column @ column + 1e-100)
-            best = min(best, (float(np.mean(left**2) - np.mean(np.diff(left) ** 2) / 2), growth))
+            if (misfit := float(np.mean(left**2))) < _MOST_MISFIT * blocks.variance:
+                best = min(best, (misfit - float(np.mean(np.diff(left) ** 2)) / 2, growth))
     return best[1] if best[1] > 2 and best[0] < 0.05 * blocks.variance else None

@@ -10,7 +10,7 @@ from scipy.fft import irfft, next_fast_len, rfft
 from .blocks import Blocks
 from .forms import Form, System
 from .plant import Floats, Plant, pair_of_lags
-from .terms import background, orthonormal, without_background
+from .terms import background, orthonormal
 
 _LATEST = 0.6
 """The longest dead time tried, as a share of the record."""
@@ -40,10 +40,11 @@ class Guesses:
 
     def __init__(self, blocks: Blocks, drive: Floats, others: Floats | None = None, at_rest: bool = False) -> None:
         self._blocks, self._drive, self._at_rest = blocks, drive, at_rest
-        self._others = np.zeros((0, len(blocks))) if others is None else others
+        series = blocks.y[None] if others is None else np.vstack([others, blocks.y])
+        self._series, self._weights = blocks.as_tables(series).swapaxes(0, 1), blocks.as_tables(blocks.weights)[:, None]
         self._delays = np.arange(max(int(_LATEST * blocks.length), 1))
         self._length = next_fast_len(blocks.length + len(self._delays), real=True)
-        self._present = rfft(blocks.as_tables(blocks.weights**2), self._length)
+        self._present = rfft(self._weights**2, self._length)
         self._lags: list[float] = np.geomspace(0.3, blocks.length, round(math.log2(blocks.length)) + 2).tolist()
 
     @cached_property
@@ -86,27 +87,33 @@ class Guesses:
         return min(self.lag, self.ring, self.inverse, self.integrator, self.two_integrators)
 
     def _best(self, plants: list[Plant]) -> Guess:
-        return min(map(self._best_delay, plants))
+        """The plant and the dead time that fit best. The arrays' axes are the plants, the runs, the series and time."""
+        blocks, size, delays = self._blocks, self._length, self._delays
+        own = orthonormal(blocks.as_tables(np.array([self._start_of(plant) for plant in plants])).swapaxes(1, 2))
+        left = (self._series - self._series @ own.mT @ own) * self._weights
+        joined = left.swapaxes(1, 2).reshape(len(plants), left.shape[2], -1)  # the runs end to end
+        shared, target = orthonormal(joined[:, :-1]), joined[:, -1:]
+        target = target - target @ shared.mT @ shared
+        common = np.hstack([target, shared]).reshape(len(plants), -1, *self._drive.shape).swapaxes(1, 2)
 
-    def _best_delay(self, plant: Plant) -> Guess:
-        """The plant with the dead time that fits best."""
-        blocks = self._blocks
-        own = background(blocks, Form(0, start="free" if plant.integrators == 2 else "level"), System(plant))
-        own = own[: 1 if self._at_rest else 2 + (plant.integrators == 2)]
-        *others, target = without_background(blocks, own, np.vstack([self._others, blocks.y]), None)
-        shared = orthonormal(np.array(others).reshape(-1, len(blocks)))
-        target = target - (shared @ target) @ shared
-        own = np.hstack([orthonormal(own[:, rows]) for rows in blocks.parts])
+        responses = np.array([plant.sooner(blocks.centre).respond(self._drive) for plant in plants])[:, :, None]
+        spectra, of_squares = rfft([responses, responses**2], size).conj()
 
-        response = replace(plant, dead_time=-blocks.centre).respond(self._drive)
-        spectra = rfft([response, response**2], self._length).conj()
-        products = rfft(blocks.as_tables(np.vstack([target, shared, own]) * blocks.weights), self._length) * spectra[0]
+        def products(series: Floats) -> Floats:
+            return np.asarray(rfft(series * self._weights, size) * spectra)
+
         # What the runs share is summed over them before it is squared, and what is each one's own is squared first.
-        summed = np.vstack([products[: 1 + len(shared)].sum(axis=1), (self._present * spectra[1]).sum(axis=0)])
-        cross, *taken, energy = irfft(summed, self._length)[:, self._delays]
-        each = irfft(products[1 + len(shared) :], self._length)[..., self._delays]
-        left = energy - np.sum(each**2, axis=(0, 1)) - np.sum(np.square(taken), axis=0)
-        left = np.maximum(left, 1e-9 * energy.max() + 1e-100)
-        total = float(target @ target) + 1e-100
-        errors = np.log(np.maximum(total - cross**2 / left, 1e-6 * total)) + _THRIFT * np.log1p(self._delays)
-        return Guess(float(errors.min()), replace(plant, dead_time=float(errors.argmin())))
+        summed = np.hstack([products(common).sum(axis=1), (self._present * of_squares).sum(axis=1)])
+        summed, each = (irfft(part, size)[..., : len(delays)] for part in (summed, products(own)))
+        cross, energy = summed[:, 0], summed[:, -1]
+        unshared = energy - np.sum(each**2, axis=(1, 2)) - np.sum(summed[:, 1:-1] ** 2, axis=1)
+        unshared = np.maximum(unshared, 1e-9 * energy.max(axis=1, keepdims=True) + 1e-100)
+        total = np.vecdot(target, target) + 1e-100
+        errors = np.log(np.maximum(total - cross**2 / unshared, 1e-6 * total)) + _THRIFT * np.log1p(delays)
+        best, delay = divmod(int(errors.argmin()), len(delays))
+        return Guess(float(errors[best, delay]), replace(plants[best], dead_time=float(delay)))
+
+    def _start_of(self, plant: Plant) -> Floats:
+        """The offset, and the main ways in which a run may have begun."""
+        form = Form(0, start="free" if plant.integrators == 2 else "level")
+        return background(self._blocks, form, System(plant))[: 1 if self._at_rest else 2 + (plant.integrators == 2)]

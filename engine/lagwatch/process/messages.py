@@ -64,6 +64,11 @@ NOT_LINEAR = blocking("nonlinear", f"No linear model follows y closely. {_SMALLE
 TOO_UNCERTAIN = blocking("uncertain", f"The record leaves the gain or the timing too uncertain. {_MORE_STEPS}")
 ROUGH = blocking("uncertain", f"The record shows the gain or the timing only roughly. {_MORE_STEPS}")
 FEW_MOVES = blocking("uncertain", f"Too few moves confirm the model. {_MORE_STEPS}")
+DRIFT_OR_LAG = blocking(
+    "uncertain",
+    "y drifts the way that u climbs, so the drift may be a slow part of the response, and the gain larger. "
+    "Move u back as well.",
+)
 NEARLY_SETTLED = blocking(
     "not_settled",
     "The test ends before y settles, so the last of the gain is taken on trust. Log until y has nearly stopped.",

@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .blocks import Blocks
+from .feedback import is_stepped, setpoint_steps
 from .fitted import Fit, fit_form
 from .forms import EQUAL_LAGS, Form, System
 from .guesses import Guesses
@@ -39,6 +40,8 @@ _UNREST = 0.01
 """A free start must explain this further share, where the record looks as if it began at rest."""
 _PLAINLY_UNRESTED = 0.25
 """Or it must leave only this share of the slow error, over several moves."""
+_OF_A_CLIMB = 0.1
+"""A plant alone has explained a drift if it leaves under this share of it."""
 _HOPELESS = 10.0
 """A family is dropped if its first guess leaves this many times the error of the best."""
 _OUTCLASSED = 3.0
@@ -96,8 +99,8 @@ def choose(fits: list[Fit], plain: Fit | None = None) -> Choice:
         or _is_plain_to_see(fit, least)
     ]
     # A drift is no part of the plant, so it is taken only where it does far better than any plant alone.
-    steady = min((fit.slow_error for fit in admitted if not fit.form.drifts), default=math.inf)
-    admitted = [fit for fit in admitted if not fit.form.drifts or fit.slow_error < EXPLAINED * steady]
+    if steady := min((fit for fit in admitted if not fit.form.drifts), key=lambda fit: fit.slow_error, default=None):
+        admitted = [fit for fit in admitted if not fit.form.drifts or _needs_its_drift(fit, steady)]
     best = min(admitted, key=scores.__getitem__)
     odds = np.array([math.exp((scores[best] - scores[fit]) / 2) if fit in admitted else 0.0 for fit in fits])
     return Choice(best, list(zip((odds / odds.sum()).tolist(), fits, strict=True)))
@@ -190,6 +193,20 @@ def _is_resolved(fit: Fit) -> bool:
     if fit.plant.lead < 0 and fit.plant.lag_time > fit.blocks.length:
         return False  # y is never seen to turn the right way
     return not (fit.form.lead or fit.form.rings) or fit.plant.lag_time > _SHORTEST_SHAPE
+
+
+def _needs_its_drift(fit: Fit, steady: Fit) -> bool:
+    """On a staircase, a drift can draw the climb that u caused, and leave the plant only its quick part.
+
+    That a drift keeps pace with several moves of u would be a coincidence, so there the plant is given the climb.
+    A u that only wanders makes no such moves.
+    """
+    blocks = fit.blocks
+    settles = not steady.plant.integrating and steady.plant.lag_time < blocks.length
+    keeps_pace = steady.slow_error < _OF_A_CLIMB * np.var(fit.drift) / blocks.variance
+    is_climb = blocks.crossings > 3 and settles and keeps_pace and steady.plant.gain / (fit.plant.gain or 1) > 1
+    is_climb = is_climb and any(is_stepped(run) or setpoint_steps(run) for run in blocks.runs)
+    return fit.slow_error < EXPLAINED * steady.slow_error and not is_climb
 
 
 def _nearly_cancels(plant: Plant) -> bool:

@@ -134,12 +134,14 @@ def study(screened: Sequence[Run]) -> Study:
 
 
 def _other_accounts(plain: Choice, linear: Choice) -> list[Fit]:
-    """The truth may lie with a simpler form or a closer one, or with no drift and no upset."""
+    """The truth may lie with a simpler form or a closer one, with a drift or without, or with no upset."""
     best, simplest = plain.best, selection.simplest(plain.fits)
     steady = [fit for fit in plain.fits if not fit.form.drifts and fit.form.start == best.form.start]
     closer = [fit for fit in steady if fit.plant.lag_time < fit.blocks.length and selection.is_material(fit, best)]
     accounts = [simplest, *sorted(closer, key=lambda fit: fit.cost)[:1]]
     accounts += [selection.choose(steady).best] if best.form.drifts and steady else []
+    if not best.form.drifts:
+        accounts += [fit for fit in plain.fits if fit.form.drifts and selection.explains(fit, best)]
     return accounts + [linear.best] * isinstance(best.departure, Upset)
 
 

@@ -5,7 +5,6 @@ gains. The *background* ones are each run's own: its offset, its start and any d
 inside the search over the dead time, the lags and the values of a departure.
 """
 
-import math
 from functools import lru_cache
 
 import numpy as np
@@ -29,12 +28,14 @@ def regress(columns: Floats, targets: Floats) -> Floats:
 
 
 def orthonormal(rows: Floats) -> Floats:
-    """Rows that span the same space. One that adds nothing to those before it becomes zeros."""
-    basis = np.zeros(rows.shape)
-    for index, row in enumerate(rows):
-        left = row - (basis @ row) @ basis
-        if (size := float(left @ left)) > 1e-16 * float(row @ row):
-            basis[index] = left / math.sqrt(size)
+    """Rows that span the same space, in one table or in each of several. One that adds nothing becomes zeros."""
+    basis, energies = np.zeros(rows.shape), np.vecdot(rows, rows)
+    for index in range(rows.shape[-2]):
+        left, earlier = rows[..., index, :], basis[..., :index, :]
+        if index:
+            left = left - np.vecmat(np.matvec(earlier, left), earlier)
+        size = np.vecdot(left, left)
+        basis[..., index, :] = left / np.sqrt(np.where(size > 1e-16 * energies[..., index], size, np.inf))[..., None]
     return basis
 
 

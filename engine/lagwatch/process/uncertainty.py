@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 from scipy.optimize import minimize
@@ -14,6 +15,8 @@ from .terms import orthonormal, regress
 
 _BATCHES = 20
 """The whitened errors are summed over this many stretches, to see what colour the noise model left in them."""
+_NUDGE = 1e-3
+"""The noise's derivatives are taken over this step in the log of a parameter."""
 
 
 def slope_of(plant: Plant) -> float:
@@ -48,9 +51,22 @@ def noise_of(fit: Fit) -> NoiseModel:
         return float(spare * squares + 2 * len(blocks) * math.log(trial.spread) + volume)
 
     limits = [(-1.0, math.log(max(blocks.length, 2))), (-16.0, 8.0)]
-    start = np.clip(np.log(_first_noise(fit)), *np.array(limits).T)
-    options = {"eps": 1e-3, "maxfun": 36, "ftol": 0.05 / max(abs(deviance(start)), 1)}
-    return NoiseModel(blocks, *np.exp(minimize(deviance, start, method="L-BFGS-B", bounds=limits, options=options).x))
+    lowest, highest = np.array(limits).T
+    start = np.clip(np.log(_first_noise(fit)), lowest, highest)
+
+    @cache
+    def with_gradient(*logs: float) -> tuple[float, Floats]:
+        """SciPy's own differences take half as long again."""
+        at = np.array(logs)
+        nudges = np.where(at + _NUDGE > highest, -_NUDGE, _NUDGE)
+        here = deviance(at)
+        return here, (np.array([deviance(moved) for moved in at + np.diag(nudges)]) - here) / nudges
+
+    options = {"maxfun": 12, "ftol": 0.05 / max(abs(with_gradient(*start)[0]), 1)}
+    best = minimize(
+        lambda logs: with_gradient(*logs), start, jac=True, method="L-BFGS-B", bounds=limits, options=options
+    )
+    return NoiseModel(blocks, *np.exp(best.x))
 
 
 def covariance(fit: Fit, noise: NoiseModel, columns: Floats, widest: Floats) -> Floats:

@@ -101,9 +101,10 @@ class Verdict:
         sizes = [int(study.plant.quick_time * blocks.size / 4)] + [1] * (self._misfit > _POOR_FIT)
         shares = [max(feedback.law_share(run, size) for size in sizes) for run in unknown]
         lawful = len(unknown) == len(blocks.runs) and min(shares) > _LAWFUL
-        kicked = any(feedback.setpoint_steps(run) > 1 for run in unknown)
+        kicks = [feedback.setpoint_steps(run) for run in unknown]
+        kicked = max(kicks, default=0) > 1
         if fit.slow_error > _EXACT_FIT and not fit.model.loads:
-            if self._steered and (kicked or not lawful) and (growth := feedback.unstable_time(fit)):
+            if self._steered and (sum(kicks) > 1 or not lawful) and (growth := feedback.unstable_time(fit)):
                 yield messages.unstable(growth * blocks.samples, self.period)
             if (fit.plant.dead_time < 1 or fit.misfit > _LOOSE_FIT) and (lead := feedback.lead_of_y(fit)):
                 began_unseen = any(run.u_before is not None and np.isnan(run.u[0]) for run in blocks.runs)
@@ -115,6 +116,8 @@ class Verdict:
         reading, plant = self.reading, self.study.plant
         if reading.least_gain is not None:
             yield messages.only_the_slope(reading, self.period)
+        elif self._climbs_with_drift:
+            yield messages.DRIFT_OR_LAG
         elif reading.gain_error > _GAIN_ERROR or reading.time_error > _TIME_ERROR:
             brief = not plant.integrating and self.study.span < plant.response_time + plant.lag_time
             yield messages.NEARLY_SETTLED if brief else messages.ROUGH
@@ -147,6 +150,15 @@ class Verdict:
             or feedback.setpoint_steps(run)
             for run in self.study.blocks.runs
         )
+
+    @property
+    def _climbs_with_drift(self) -> bool:
+        """Whether the drift may be a slow lag that a staircase keeps feeding. The rest before a lone step tells."""
+        fit, blocks = self.study.fit, self.study.blocks
+        if not fit.form.drifts or all(feedback.is_stepped(run) and len(run.moves) <= 2 for run in blocks.runs):
+            return False
+        drift, driven = blocks.centred(fit.drift), blocks.centred(fit.driven)
+        return bool(drift @ driven > 3 * _GAIN_ERROR * (driven @ driven))  # what it would add to the gain
 
     @cached_property
     def _misfit(self) -> float:

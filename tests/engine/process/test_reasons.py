@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from lagwatch import fit_process
+from lagwatch import Identifier, fit_process
 from lagwatch_service.simulation import loops, trials
 from tests.engine.process.records import codes, detail, held, lagging, through, under_pi
 
@@ -77,7 +77,7 @@ def test_a_step_in_a_gap_has_no_dead_time(rng):
     assert reason(fit_process(u, y)) == "step_not_logged"
 
 
-def test_an_unstable_plant_is_called_so_with_its_pole(rng):
+def unstable_loop(rng):
     position = speed = 0.0
 
     def step(now, u):
@@ -88,9 +88,29 @@ def test_an_unstable_plant_is_called_so_with_its_pole(rng):
         return position
 
     setpoint = held([0, 1, 0, -1, 0.5, -0.5, 1, 0], 350)
-    found = fit_process(*under_pi(step, setpoint, 4, 120, 0.003 * rng.normal(size=2800), td=15), 0.002)
+    return under_pi(step, setpoint, 4, 120, 0.003 * rng.normal(size=2800), td=15)
+
+
+@pytest.mark.slow
+def test_an_unstable_plant_is_called_so_in_a_stream_too(rng):
+    plant = Identifier({"method": "process"})
+    assert plant.update(*unstable_loop(rng)) == []
+    assert reason(plant.status().process) == "unstable"
+
+
+def test_an_unstable_plant_is_called_so_with_its_pole(rng):
+    found = fit_process(*unstable_loop(rng), 0.002)
     assert reason(found) == "unstable"
     assert float(detail(found, "unstable").split("about ")[1].split()[0]) == pytest.approx(25, rel=0.2)
+
+
+@pytest.mark.slow
+def test_a_rooms_echo_is_no_unstable_plant():
+    for seed in range(4):
+        rng = np.random.default_rng(seed)
+        u, echo = rng.normal(size=11_000), rng.normal(size=400) * np.exp(-np.arange(400) / 50)
+        y = np.convolve(u, np.append(np.zeros(190), echo))[: len(u)]
+        assert reason(fit_process(u, y)) == "poor_fit"
 
 
 def test_a_y_that_comes_first_is_called_so_with_its_lead(rng):

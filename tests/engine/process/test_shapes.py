@@ -22,6 +22,19 @@ def test_an_ovens_slow_soak_is_its_gain_and_no_drift(logged_from, rng):
     assert found.time_constants[:2] == pytest.approx([700, 25], rel=0.1)
 
 
+@pytest.mark.parametrize("stairs", [3, 4, 5, 6])
+def test_a_few_stairs_of_an_oven_never_give_its_quick_part_as_the_trusted_gain(stairs, rng):
+    quick, slow, slowest = lagging(25, 3), lagging(500, 3), lagging(3000, 3)
+
+    def oven(*now):
+        return 0.1 * quick(*now) + 0.3 * slow(*now) + 0.3 * slowest(*now)
+
+    u, y = under_pi(oven, held(np.arange(1, 9), 230), 12, 40, 0.002 * rng.normal(size=1840))
+    found = fit_process(u[-230 * stairs - 100 :], 22 + y[-230 * stairs - 100 :])
+    assert found.gain > 0.4 or found.warnings[0].code in ("uncertain", "not_settled")
+    assert not found.trusted or found.gain == pytest.approx(0.7, rel=0.2)
+
+
 def test_a_soak_behind_a_sensors_lag_has_three_lags(rng):
     u = held([0, 40, 100, 20], [50, 150, 600, 700])
     y = through(u, [60, 12], 0.25) + through(u, [400, 12], 0.5) + 0.01 * rng.normal(size=1500)
