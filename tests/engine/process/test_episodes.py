@@ -98,3 +98,10 @@ def test_the_controllers_times_are_in_seconds():
     u, y = loops.in_automatic(np.random.default_rng(0), PLANT, 1500, setpoint_moves=True, controller=law)
     found = fit_process(u, y, sample_period=5).controller
     assert (found.kp, found.ti) == pytest.approx((-2, 150), rel=0.05)
+
+
+@pytest.mark.slow
+def test_one_early_move_that_a_load_spoilt_is_no_earlier_plant():
+    log = histories.history(np.random.default_rng(20))
+    found = fit_process(log.u, log.y, setpoint=log.setpoint)
+    assert (histories.is_right(found, log.process), found.warnings) == (True, [])

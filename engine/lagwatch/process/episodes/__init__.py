@@ -2,9 +2,9 @@
 
 The `finder` needs no model. It keeps the latest samples at several scales (`rings`), and opens an episode where
 somebody moved the plant: at a jump of the setpoint or of u (`jumps`), or where y went from one steady level to another
-(`shifts`). It follows the episode until y and u are steady again (`trial`). An input that never rests has no such
-moments, so its livelier `spells` are offered too. What a controller does by itself is passed over (`law`).
+(`shifts`). It follows the episode until y and u are steady again (`open_episode`). An input that never rests has no
+such moments, so its livelier `spells` are offered too. What a controller does by itself is passed over (`law`).
 
-Each episode is fitted alone, and those that agree are fitted together (`pool`). `survey` does all this for a whole
-record, and `live` for a session.
+Each episode is fitted alone, and those that agree are fitted together (`agreement`). `whole_record` does all this for a
+file, and `live` for a session.
 """

@@ -14,6 +14,7 @@ import numpy as np
 
 from ...results import StatusWarning
 from ...screening import held
+from .. import messages
 from ..findings import Finding
 from ..joint import fit_runs
 from ..results import Episode, Process
@@ -25,6 +26,16 @@ from .rescaled import rescaled
 from .rings import FIRST_LOAD, SETPOINT, U, Y
 
 NONE, APPROXIMATE, TRUSTED = range(3)
+EXPLAINS_ALL = 0.95
+"""A fit that explains this share of a whole stretch has left no upset worth passing over."""
+BORNE_OUT = 1.12
+"""A longer record bears a fit out if its gain stays within this factor."""
+AMPLE = 20.0
+"""A record of this many response times has shown all that the plant does."""
+SEEN_OUT = 3.0
+"""Within fewer response times, the start of a heat soak can pass for the whole response."""
+ONE_TEST = 0.5
+"""Episodes that cover this share of a stretch are one test."""
 
 _MOST_ROWS = 400
 """A few moves are averaged down to no more rows than this, which leaves over twenty for a response time."""
@@ -44,11 +55,27 @@ ONE_MOVE = StatusWarning(
     detail="The model rests on one move of a loop that loads upset, and a load that came with the move would have "
     "changed the gain unseen. Move the setpoint once more, or step the output in manual.",
 )
+UNCONFIRMED = StatusWarning(
+    code="not_settled",
+    blocking=True,
+    detail="The model rests on a response that may not be over. Keep sending samples; if y still ramps, step u back.",
+)
 
 
 def rank_of(process: Process) -> int:
     """A result's grade, from `NONE` to `TRUSTED`."""
     return ("none", "approximate", "trusted").index(process.grade)
+
+
+def has_warning(process: Process, *codes: str) -> bool:
+    """Whether a result has a warning with one of these codes."""
+    return any(warning.code in codes for warning in process.warnings)
+
+
+def names_a_cause(process: Process) -> bool:
+    """Whether a result is refused for something that spoils each episode too, though one alone may not show it."""
+    is_stuck = messages.STICKS in process.warnings
+    return not rank_of(process) and (is_stuck or has_warning(process, "unstable", "y_leads_u", "inputs_move_together"))
 
 
 class Setup(NamedTuple):
@@ -128,6 +155,11 @@ class KeptEpisode:
         """The sample after its last."""
         return self.first + len(self.values) * self.step
 
+    @property
+    def is_sound(self) -> bool:
+        """Whether it came to rest, and has a grade."""
+        return self.is_steady and self.own.rank > NONE
+
     def overlaps(self, other: "KeptEpisode") -> bool:
         """Whether most of one lies in the other."""
         shared = min(self.end, other.end) - max(self.first, other.first)
@@ -191,6 +223,9 @@ def fit_alone(offer: Offer, setup: Setup) -> tuple[KeptEpisode, Finding]:
     u_before = offer.u_before if stretch.row_of(offer.moved_at) < _FEWEST_AT_REST else None
     values = np.delete(stretch.values, SETPOINT, axis=1)
     finding = fit_runs([_run(values, stretch.first, stretch.step, loop, u_before, setup)], setup.period)
+    if offer.moves and has_warning(finding.process, "plant_changed") and finding.process.fit < EXPLAINS_ALL:
+        # An episode is brief, so a change within it that still leaves much unexplained is only a misfit.
+        finding = replace(finding, process=finding.process.with_refusal(messages.POOR_FIT))
     facts = offer.moved_at, offer.moves, offer.is_open, offer.is_steady, OwnFit.of(finding.process, setup.period)
     return KeptEpisode(values, stretch.first, stretch.step, offer.kind, loop, u_before, *facts), finding
 
@@ -206,9 +241,9 @@ def weighed_against(new: KeptEpisode, model: Process, setup: Setup) -> KeptEpiso
     old = OwnFit.of(model, setup.period)
     gain, error, slope = found.gain * old.gain, found.error * abs(old.gain), found.gain * old.slope
     if abs(math.log(found.gain)) > math.log(_OTHER_GAIN) + found.error / found.gain:
-        rank = TRUSTED if found.is_conclusive else APPROXIMATE
-        own = replace(old, rank=rank, gain=gain, gain_std=error, slope=slope, fit=new.own.fit)
-        return new if is_trusted else replace(new, own=own)
+        # However well a lone move fits, a load that came with it can give it any gain.
+        own = new.own if is_trusted else replace(old, gain=gain, gain_std=error, slope=slope, fit=new.own.fit)
+        return replace(new, own=replace(own, rank=TRUSTED if found.is_conclusive else APPROXIMATE))
     # The plant is as it was, so whatever else the episode seemed to show was a load's doing.
     return new if new.own.gain_beside(old) < _OTHER_GAIN else replace(new, own=replace(new.own, rank=NONE))
 
@@ -260,13 +295,18 @@ def sort_out(episodes: Sequence[KeptEpisode], *, allows_change: bool = True, is_
             continue
         is_undone = any(later.agrees_with(usual) for later in graded[index + 1 : index + 2])
         alike = [each for each in odd if one.agrees_with(each)]
-        if (allows_change or len(group) < 2) and (alike or (one.shows_change_from(usual) and not is_undone)):
+        # A load that comes with a step in manual has the response's own shape, and a controller is there to meet loads.
+        may_be_a_load = one.is_open and one.moves == 1 and not all(each.is_open for each in group)
+        is_believed = one.shows_change_from(usual) and not (is_undone or may_be_a_load)
+        if (allows_change or len(group) < 2) and (alike or is_believed):
             earlier, group, odd = group, [*alike, one], []
         elif len(group) == 1 and one.own.rank > usual.own.rank and not (is_announced and usual.is_used):
             group, odd = [one], []
         else:
             odd.append(one)
     weak = [one for one in episodes if not one.own.rank and one.own.fit > _FAIR_FIT and (one.is_steady or one.is_open)]
+    if is_announced and group:  # what has no grade helps to reach a model, and could only blur one that stands
+        weak = [one for one in weak if one.is_used]
     if not group and not weak:
         return Agreement([], [])
     usual, since = _typical(group or weak), group[0].first if earlier else 0

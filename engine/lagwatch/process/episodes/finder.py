@@ -24,6 +24,8 @@ _LEAST_GAP = 32
 """Across a gap of so many samples, the plant may have been restarted, and u's jump tells no time."""
 _MOST_MOVES = 16
 """More, with no rest between them, are a spell."""
+_COUNTS = 2.5
+"""A rounded output that creeps steps by one count or two."""
 _SHIFT_ROWS = 64
 OFF = 0.05
 """A u that falls to this share of what it was has been shut off."""
@@ -88,6 +90,11 @@ class Finder:
     def is_quiet_for(self, count: int) -> bool:
         """Whether so many more samples surely bring no look."""
         return count <= _GLANCE and (self.rings is None or self.samples + count < self.next_look)
+
+    def look_by(self, sample: int) -> None:
+        """Bring the next look forward to a sample, if that is still to come."""
+        if self.samples < sample < self.next_look:
+            self.next_look = sample
 
     def advance(self, rows: Floats) -> tuple[int, list[Offer] | None]:
         """Take rows until the next look. Return how many, and that look's offers, or None if there was no look."""
@@ -205,7 +212,8 @@ class Finder:
             since = recent.between(self.clear_from, recent.end)
             left = np.flatnonzero(np.abs(since.values[:, U] - self.stopped_at) > 0)
             self.clear_from = since.first + int(left[0]) + jumps.AFTER if len(left) else since.end
-            self.running_since, self.stopped_at = self.clear_from, None if len(left) else self.stopped_at
+            if len(left):
+                self.running_since, self.stopped_at = self.clear_from, None
 
     def _u_jumped(self, recent: Stretch, row: int) -> Offer | None:
         u, y, sample = recent.filled(U), recent.filled(Y), recent.first + row
@@ -214,7 +222,8 @@ class Finder:
         has_setpoint = not np.isnan(recent.values[:, SETPOINT]).all()
         is_controlled = not self.is_open and (has_setpoint or law.is_lawful(u[before], y[before]))
         if is_held and abs(u[row + 1]) <= OFF * abs(u[row - 1]) and not self.is_open:
-            if not was_held and (is_controlled or not self.has_rested_off):
+            # A u that mostly stood still was at its other limit, as under on-off control.
+            if not (was_held or jumps.is_stepped(u[before])) and (is_controlled or not self.has_rested_off):
                 ended = self._close(sample)
                 self.stopped_at, self.clear_from = float(u[row + 1]), sample + 1
                 return ended
@@ -229,6 +238,8 @@ class Finder:
             return self._close(sample)  # the controller has taken over again
         if self.manual is False and not self.is_open:
             return None
+        if not (self.manual or self.is_open) and self._is_a_count(sample, abs(float(u[row] - u[row - 1]))):
+            return None
         if is_controlled and not is_held and not self.manual:
             if has_setpoint or (not math.isnan(y[0]) and law.only_answers(u, y, before, after)):
                 return None  # a load that reached y at once
@@ -238,6 +249,14 @@ class Finder:
         in_manual = self.manual or has_setpoint or is_bump
         rest = float(u[row - 1]) if was_held else None
         return self._move("manual" if in_manual else "input", sample, abs(float(u[row] - u[row - 1])), rest)
+
+    def _is_a_count(self, sample: int, size: float) -> bool:
+        """Whether a jump is one of the many small steps in which a controller's rounded output wanders."""
+        assert self.rings is not None
+        u = self.rings.latest(0).between(0, sample).filled(U)
+        steps = np.abs(np.diff(u))
+        steps = steps[steps > 0]
+        return len(steps) > _MOST_MOVES and bool(size < min(_COUNTS * np.median(steps), np.ptp(u) / 4))
 
     def _was_busy(self, sample: int) -> bool:
         """Whether u was a controller's not long before."""

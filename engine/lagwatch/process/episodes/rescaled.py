@@ -24,7 +24,7 @@ _MOST_LEFT = 0.06
 _MOST_ERROR = 0.12
 """Three such errors still tell a doubled gain from the old one."""
 _FAR_WORSE, _BEYOND_CHANCE = 4.0, 20.0
-"""The old gain is ruled out if, with any one load, it leaves this many times the slow error, and this much deviance."""
+"""The old gain is ruled out if, with one load more, it leaves this many times the slow error and this much deviance."""
 
 
 class Rescaled(NamedTuple):
@@ -51,21 +51,29 @@ def rescaled(run: Run, plant: Plant, moved_at: int) -> Rescaled | None:
     far = np.linspace(0, len(run), _ONSETS, endpoint=False)[1:]
     far, near = far[np.abs(far - move) > apart], move + apart * np.linspace(-1, 1, _ONSETS // 2)
     loads = cleared(plant.step_response(time[known] - np.append(far, near)[:, None]))
-    # A load that came with the move could stand in for much of the gain, so the gain is fitted without one.
-    tables = np.array([[driven, load] for load in loads[: len(far)]])
+    tables = np.array([[driven, load] for load in loads])
     weights = np.array([regress(table, target) for table in tables])
     errors = target - np.einsum("ij,ijk->ik", weights, tables)
     costs = np.mean(errors**2, axis=1) + 1e-100
+    white = float(np.mean(np.diff(errors[costs.argmin()]) ** 2)) / 2
+    slows = np.maximum(costs - white, costs / math.sqrt(len(y)))
+    # A load near the move could stand in for much of the gain, so one is fitted only where it plainly came.
+    if slows[: len(far)].min() < _FAR_WORSE * slows.min():
+        weights, costs = weights[: len(far)], costs[: len(far)]
     best = int(costs.argmin())
-    white = float(np.mean(np.diff(errors[best]) ** 2)) / 2
-    slow, values = max(costs[best] - white, costs[best] / math.sqrt(len(y))), independent_values(errors[best])
+    slow, values = slows[best], independent_values(errors[best])
     own = driven - regress(loads[best, None], driven) @ loads[best, None]
     # A load at another time may do nearly as well, with another gain.
     others = weights[costs <= costs[best] * (1 + 4 / values), 0]
     error = max(math.sqrt(costs[best] / (values * np.mean(own**2) + 1e-100)), float(np.ptp(others)) / 2)
     if slow > _MOST_LEFT * np.var(y) or not error < _MOST_ERROR * weights[best, 0]:
         return None
-    left = target - driven
-    as_before = float(np.min(left @ left - (loads @ left) ** 2 / (np.sum(loads**2, axis=1) + 1e-100))) / len(y)
+    as_before = _least_cost(target - driven, loads, loads[best])
     is_worse = as_before - white > _FAR_WORSE * slow and values * math.log(as_before / costs[best]) > _BEYOND_CHANCE
-    return Rescaled(float(weights[best, 0]), error, is_worse)
+    return Rescaled(float(weights[best, 0]), error, bool(is_worse))
+
+
+def _least_cost(left: Floats, loads: Floats, granted: Floats) -> float:
+    """The mean square that the best of the loads leaves, beside the one that the new gain was `granted`."""
+    tables = (np.array([load, granted]) for load in loads)
+    return min(float(np.mean((left - regress(table, left) @ table) ** 2)) for table in tables)

@@ -16,15 +16,11 @@ from ..findings import Finding
 from ..joint import fit_runs
 from ..results import Process
 from . import agreement, controller, jumps
-from .agreement import NONE, TRUSTED, KeptEpisode, Setup, rank_of
+from .agreement import EXPLAINS_ALL, NONE, ONE_TEST, TRUSTED, KeptEpisode, Setup, rank_of
 from .finder import OFF, Finder, columns_for
 from .open_episode import Offer
 from .rings import ROWS, SETPOINT, Stretch, U
 
-_EXPLAINS_ALL = 0.95
-"""A fit that explains this share of a whole record has left no upset worth passing over."""
-_ONE_TEST = 0.5
-"""Episodes that cover this share of a record are one test."""
 _OF_ONE_TEST = 0.75
 """Where one test can't be fitted whole, this share of its episodes must agree."""
 _MOST_EPISODES, _MOST_SPELLS = 10, 4
@@ -54,13 +50,13 @@ def offers_in(rows: Floats, setup: Setup) -> list[Offer]:
 def _by_episodes(rows: Floats, whole: Finding, setup: Setup) -> Finding | None:
     """None where the whole fit stands."""
     rank, stops = rank_of(whole.process), _shutdowns(rows[:, U])
-    if rank and whole.process.fit >= _EXPLAINS_ALL and not stops:
+    if rank and whole.process.fit >= EXPLAINS_ALL and not stops:
         return None
-    if not rank and not stops and _names_a_cause(whole.process):
+    if not stops and agreement.names_a_cause(whole.process):
         return None
     offers = offers_in(rows, setup)
     moves = [offer for offer in offers if offer.moves]
-    is_one_test = sum(offer.stretch.end - offer.moved_at for offer in moves) >= _ONE_TEST * len(rows)
+    is_one_test = sum(offer.stretch.end - offer.moved_at for offer in moves) >= ONE_TEST * len(rows)
     if is_one_test and rank:
         return None
     # An episode that came to rest is the likelier to be sound.
@@ -85,12 +81,6 @@ def _by_episodes(rows: Floats, whole: Finding, setup: Setup) -> Finding | None:
         )
         return replace(running, given=whole.given, cleaned=whole.cleaned)
     return None
-
-
-def _names_a_cause(refused: Process) -> bool:
-    """Whether a refusal is for something that spoils each episode too, though one alone may not show it."""
-    reason = refused.warnings[0]
-    return reason == messages.STICKS or reason.code in ("unstable", "y_leads_u", "inputs_move_together")
 
 
 def _shutdowns(u: Floats) -> list[tuple[int, int]]:
@@ -125,7 +115,7 @@ def _pooled(fitted: list[tuple[KeptEpisode, Finding]], setup: Setup, *, least: f
     if len(used) == 1 and best.may_hide_a_load and found.process.trusted:
         found = replace(found, process=found.process.with_doubt(agreement.ONE_MOVE))
     changes: dict[str, object] = {"episodes": agreement.listed([replace(one, is_used=one in used) for one in episodes])}
-    if len(earlier) > 1 or (earlier and earlier[0].own.rank == TRUSTED):
+    if len(earlier) > 1 or (earlier and earlier[0].own.rank == TRUSTED and not earlier[0].may_hide_a_load):
         gain = wording.figure(float(np.median([one.own.gain for one in earlier])))
         detail = (
             f"The plant changed between samples {earlier[-1].end:,} and {used[0].moved_at + 1:,}. Until then, its "

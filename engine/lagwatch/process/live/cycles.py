@@ -33,8 +33,8 @@ class Cycle(NamedTuple):
     """From its middle to its peak."""
 
 
-def find(stretch: Stretch, y: Floats) -> Cycle | None:
-    """In a stretch whose y is given with its gaps filled."""
+def find(stretch: Stretch, y: Floats, finest: Stretch) -> Cycle | None:
+    """In a stretch whose y is given with its gaps filled. The `finest` ring shows steps that its means have blurred."""
     if len(y) < 48 or not np.ptp(y) > 0:
         return None
     u = stretch.filled(U)
@@ -42,7 +42,9 @@ def find(stretch: Stretch, y: Floats) -> Cycle | None:
         return None
     setpoint = stretch.filled(SETPOINT)
     # With no setpoint in the log, a u that is held or stepped is more likely a test than a thermostat.
-    is_tested = math.isnan(setpoint[0]) and (jumps.is_held(u) or jumps.is_stepped(u))
+    sharp = finest.filled(U)
+    is_stepped = jumps.is_stepped(u) or (jumps.is_stepped(sharp) and np.ptp(sharp) > np.ptp(u) / 2)
+    is_tested = math.isnan(setpoint[0]) and (jumps.is_held(u) or is_stepped)
     is_led = np.count_nonzero(np.abs(np.diff(setpoint)) > 0) > _FEWEST_CYCLES and np.std(setpoint) > cycle.size / 3
     return None if is_tested or is_led else Cycle(cycle.period * stretch.step, cycle.size)
 

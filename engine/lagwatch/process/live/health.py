@@ -21,6 +21,8 @@ _PINNED = 128
 """The samples over which u must sit at a limit."""
 _GROWTH = 1.5
 """A runaway grows by at least this factor from each of six parts to the next, and hardly slows."""
+_OUTGROWN = 8.0
+"""From one judgement to the next, which is four parts later at least."""
 _PARTS = np.array([4, 8, 16, 32])
 
 
@@ -47,11 +49,12 @@ class LoopHealth:
                 continue
             seen[level], stretch = rows, rings.latest(level, cycles.ROWS)
             y = stretch.filled(Y)
-            found[level] = cycles.find(stretch, y)
+            found[level] = cycles.find(stretch, y, rings.latest(0))
             if swing := _runaway(y, gained):
                 runaway = level, swing
-            elif runaway and runaway[0] == level and self.limit is None and not np.ptp(y[-64:]) > runaway[1] / 4:
-                runaway = None
+            elif runaway and runaway[0] == level and self.limit is None:
+                # With u at no limit, it stands only while y goes on moving ever further.
+                runaway = (level, _OUTGROWN * runaway[1]) if np.ptp(y[-64:]) > runaway[1] / 4 else None
         limit = None if by_hand else _limit(rings, config, self.limit, is_automatic=manual is False)
         is_escaping = limit is not None and _is_escaping(rings, limit)
         return replace(

@@ -2,6 +2,7 @@
 
 import copy
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any, Self
@@ -16,18 +17,20 @@ from ...record import Floats, Record
 from ...results import Convergence, Event, Method
 from ...runtime.codec import Saved
 from ..episodes import packing
-from ..episodes.agreement import Setup, rank_of
+from ..episodes.agreement import OwnFit, Setup, rank_of
 from ..episodes.finder import ROUND, Finder, columns_for
 from ..episodes.open_episode import Offer
 from ..episodes.rings import U, Y
-from . import summary
+from . import lessons, summary
 from .guide import Guide
 from .health import LoopHealth
-from .learner import Learner
+from .learner import Context, Learner, Lesson
 
 _NAME = "process"
 _OBJECTS = 12_000
 """About the bytes of all but the arrays."""
+
+_Fit = Callable[[Learner, Offer, Context], tuple[Lesson, OwnFit]]
 
 
 @dataclass(slots=True, eq=False)
@@ -50,6 +53,10 @@ class _State:
     """Whether they have converged since the plant last changed."""
 
 
+class _WouldFit(Exception):
+    """Ends a rehearsal."""
+
+
 @cache
 def _saved_form() -> TypeAdapter[_State]:
     return TypeAdapter(_State)
@@ -57,6 +64,10 @@ def _saved_form() -> TypeAdapter[_State]:
 
 class ProcessAnalysis:
     """See `ModelFinder`."""
+
+    _is_rehearsal = False
+    _rehearsed: tuple[Record, _State] | None = None
+    """A record that `may_fit` has tried out, and the state after it, so that the work isn't done twice."""
 
     def __init__(self, config: Config, state: _State) -> None:
         self._config, self._state = config, state
@@ -82,11 +93,15 @@ class ProcessAnalysis:
 
     def copy(self) -> Self:
         twin = copy.copy(self)
-        twin._state = copy.copy(self._state)
+        twin._state, twin._rehearsed = copy.copy(self._state), None
         twin._state.finder = self._state.finder.copy()
         return twin
 
     def take(self, record: Record, so_far: Outcome) -> Outcome:
+        rehearsed, self._rehearsed = self._rehearsed, None
+        if rehearsed and rehearsed[0] is record and not so_far.events:
+            self._state = rehearsed[1]
+            return Outcome([], self.run)
         rows, start, events = self._rows(record), self.samples, []
         self._state.missing += int(np.count_nonzero(np.isnan(rows[:, U] + rows[:, Y])))
         for event in so_far.events:
@@ -94,7 +109,7 @@ class ProcessAnalysis:
         return Outcome(events + self._take(rows[self.samples - start :]), self.run)
 
     def skip(self, count: int, so_far: Outcome) -> Outcome:
-        end, events = self.samples + count, []
+        end, events, self._rehearsed = self.samples + count, [], None
         self._state.missing += count
         for event in so_far.events:
             events += self._skip(event.sample) + self._weigh(event)
@@ -107,16 +122,13 @@ class ProcessAnalysis:
             return False
         if isinstance(samples, int) or len(samples) > 4 * ROUND:
             return True
-        finder, learner, rows = state.finder.copy(), state.learner, self._rows(samples)
-        while len(rows):
-            taken, offers = finder.advance(rows)
-            rows = rows[taken:]
-            for offer in offers or ():
-                learner, wanted = learner.worth_fitting(offer)
-                if wanted:
-                    return True
-            if offers is not None and learner.review and learner.review.offer(finder):
-                return True
+        twin = self.copy()
+        twin._is_rehearsal = True
+        try:
+            twin.take(samples, Outcome([], self.run))
+        except _WouldFit:
+            return True
+        self._rehearsed = samples, twin._state
         return False
 
     def describe(self, status: dict[str, Any]) -> None:
@@ -224,6 +236,8 @@ class ProcessAnalysis:
             for offer in offers:
                 events += [] if self._is_stopped() else self._learn(offer)
             events += [] if self._is_stopped() else self._review()
+            if state.learner.review:
+                finder.look_by(state.learner.review.due)
         finder.samples += len(rows)
         return events
 
@@ -252,27 +266,31 @@ class ProcessAnalysis:
             state.guide = state.guide.watched(probe, y, self.samples)
 
     def _learn(self, offer: Offer) -> list[Event]:
-        state, config, events = self._state, self._config, []
+        state, probe = self._state, self._config.probe
         state.learner, wanted = state.learner.worth_fitting(offer)
         if wanted is None:
             return []
-        lesson = state.learner.taught(wanted, state.finder.rings, self._setup, allows_change=config.on_change != "off")
-        state.fitted_at = self.samples
-        if lesson.has_changed:
-            events.append(self._changed("process", lesson.learner.episodes[0].first + 1))
-        state.learner = lesson.learner
-        if state.learner.is_sure:
-            events += self._converged("process")
-        elif config.probe and state.guide and not state.guide.ending:
-            state.guide = state.guide.after_fit(config.probe, wanted, lesson.own, self.samples)
+        own, events = self._fit(lessons.taught, wanted)
+        if probe and state.guide and not state.guide.ending:
+            state.guide = state.guide.after_fit(probe, wanted, own, self.samples)
         return events
 
     def _review(self) -> list[Event]:
         state = self._state
-        if not state.learner.review or not (offer := state.learner.review.offer(state.finder)):
-            return []
-        state.learner, state.fitted_at = state.learner.reviewed(offer, state.finder.rings, self._setup), self.samples
-        return self._converged("process") if state.learner.is_sure else []
+        offer = state.learner.review and state.learner.review.offer(state.finder, is_sure=state.learner.is_sure)
+        return self._fit(lessons.reviewed, offer)[1] if offer else []
+
+    def _fit(self, fit: _Fit, offer: Offer) -> tuple[OwnFit, list[Event]]:
+        """Make one of the `lessons`. Return the offer's own fit, and the events."""
+        if self._is_rehearsal:
+            raise _WouldFit
+        state = self._state
+        lesson, own = fit(
+            state.learner, offer, Context(state.finder.rings, self._setup, self._config.on_change != "off")
+        )
+        events = [self._changed("process", lesson.learner.episodes[0].first + 1)] if lesson.has_changed else []
+        state.learner, state.fitted_at = lesson.learner, self.samples
+        return own, events + (self._converged("process") if state.learner.is_sure else [])
 
     def _weigh(self, event: Event) -> list[Event]:
         """What the session makes of one of the taps' events."""

@@ -56,6 +56,14 @@ def test_a_warning_goes_when_its_trouble_does():
         assert not warned(np.append(before[0], calm.u), np.append(before[1], calm.y))
 
 
+@pytest.mark.slow
+def test_a_test_signal_is_no_oscillation_though_a_coarse_ring_blurs_its_steps():
+    u = np.repeat(np.tile([-1.0, 1.0], 50), 81)
+    plant = Identifier({"method": "process"})
+    plant.update(u, PLANT.respond(u) + 0.02 * np.random.default_rng(0).normal(size=len(u)))
+    assert (plant.status().warnings, plant.status().process.gain) == ([], pytest.approx(2, rel=0.02))
+
+
 def test_a_loop_in_manual_is_neither_at_a_limit_nor_hunting():
     y = swinging(30, 1000)[1]
     assert list(warned(np.full(1000, 100.0), y, 80.0, False)) == ["at_limit", "oscillating"]
@@ -65,3 +73,15 @@ def test_a_loop_in_manual_is_neither_at_a_limit_nor_hunting():
 def test_a_level_that_its_valve_can_no_longer_hold_runs_away():
     y = 80 + 0.02 * np.arange(1500) + 0.05 * np.random.default_rng(0).normal(size=1500)
     assert list(warned(np.full(1500, 100.0), y, 80.0)) == ["runaway", "at_limit"]
+
+
+@pytest.mark.slow
+def test_a_swell_that_ends_with_u_at_no_limit_stops_being_a_runaway():
+    u = np.append(
+        np.exp(np.arange(-200, 0) / 30), 1 + np.sin(np.arange(2500) / 150) + 0.3 * np.sin(np.arange(2500) / 23)
+    )
+    plant, codes = Identifier({"method": "process", "loop": "open"}), []
+    for u_part, y_part in zip(np.split(u, 27), np.split(PLANT.respond(u), 27), strict=True):
+        plant.update(u_part, y_part)
+        codes.append([warning.code for warning in plant.status().warnings])
+    assert (["runaway"] in codes, codes[-1]) == (True, [])

@@ -3,11 +3,12 @@
 import numpy as np
 import pytest
 
-from lagwatch import Identifier
+from lagwatch import Identifier, fit_process
+from lagwatch.process.blocks import with_play
 from lagwatch.process.episodes.finder import Finder
-from lagwatch_service.simulation import histories
+from lagwatch_service.simulation import awkward, histories
 from lagwatch_service.simulation.histories import is_right, response_time
-from lagwatch_service.simulation.loops import Process
+from lagwatch_service.simulation.loops import Process, in_automatic, random_process
 
 PLANT = Process(2.0, 20, 0, 5)
 
@@ -78,21 +79,115 @@ def test_a_doubled_gain_is_a_change(on_change, expected):
         assert 500 < plant.run_start <= 751 < events[1].sample
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize(("gain", "expected"), [(2, ["converged"]), (4, ["converged", "changed"])])
-def test_a_load_soon_after_each_move_neither_hides_a_change_nor_fakes_one(gain, expected):
-    rig, noise = histories.Rig(PLANT), 0.05 * np.random.default_rng(0).normal(size=3300)
-    setpoint = 8.0 * (np.arange(3300) % 1200 >= 600)
-    u, y, integral, load = np.zeros(3300), np.zeros(3300), 0.0, 0.0
+def loop_with_loads(gain, loads):
+    """u, y and a setpoint that moves every 600 samples. `loads` has the size of a load's step at some samples."""
+    rig, noise = histories.Rig(PLANT), 0.05 * np.random.default_rng(0).normal(size=3000)
+    setpoint = 8.0 * (np.arange(3000) % 1200 >= 600)
+    u, y, integral, load = np.zeros(3000), np.zeros(3000), 0.0, 0.0
     for now, wanted in enumerate(setpoint):
         y[now] = rig.y + noise[now]
         integral += (wanted - y[now]) / 20
         u[now] = 0.3 * (wanted - y[now] + integral)
         rig.gain = gain if now > 1700 else 2  # while u is 0, so that the change itself upsets nothing
-        load += 1.5 * (now in (1850, 2450, 3050))
+        load += loads.get(now, 0)
         rig.step(u[now] + load)
-    _, events = fed(50 + u, 80 + y, 80 + setpoint)
+    return 50 + u, 80 + y, 80 + setpoint
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("later", [20, 50])
+@pytest.mark.parametrize(("gain", "expected"), [(2, ["converged"]), (4, ["converged", "changed"])])
+def test_a_load_soon_after_each_move_neither_hides_a_change_nor_fakes_one(gain, expected, later):
+    _, events = fed(*loop_with_loads(gain, {1800 + later: 3.0, 2400 + later: 3.0}))
     assert [event.type for event in events][:2] == expected
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("load", [-4.0, 1.5, 2.0])
+def test_a_load_at_the_very_moment_of_one_move_fakes_no_change(load):
+    plant, events = fed(*loop_with_loads(2, {1800: load}))
+    assert [event.type for event in events] == ["converged"]
+    assert plant.status().process.gain == pytest.approx(2, rel=0.05)
+
+
+@pytest.mark.slow
+def test_one_move_after_a_long_outage_is_not_the_whole_story():
+    u, y, setpoint = loop_with_loads(2, {1800: 1.5})
+    plant, events = fed(u[:1600], y[:1600], setpoint[:1600])
+    events += plant.skip(10_000) + plant.update(u[1600:], y[1600:], setpoint[1600:])
+    assert [event.type for event in events] == ["converged"]
+    assert plant.status().process.gain == pytest.approx(2, rel=0.05)
+
+
+@pytest.mark.slow
+def test_an_episode_that_disagrees_is_kept_until_the_next_can_bear_it_out():
+    log = histories.history(np.random.default_rng(26), moves=8, length=400, doubles_at=0.5)
+    plant, events = fed(log.u[: log.moves[6]], log.y[: log.moves[6]])
+    assert [event.type for event in events] == ["converged", "changed"]
+    assert plant.status().process.gain == pytest.approx(2 * log.process.gain, rel=0.15)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("seed", "logged", "samples"),
+    [
+        pytest.param(20, True, 7200, id="a load spoils the first move"),
+        pytest.param(33, False, 3400, id="two loads spoil one move"),
+        pytest.param(33, True, 12_000, id="a load comes with a step in manual"),
+        pytest.param(24, True, 15_000, id="a late episode has no grade"),
+    ],
+)
+def test_an_unlucky_load_neither_fakes_a_change_nor_spoils_the_model(seed, logged, samples):
+    log = histories.history(np.random.default_rng(seed))
+    plant, events = fed(log.u[:samples], log.y[:samples], log.setpoint[:samples] if logged else None)
+    assert [event.type for event in events] == ["converged"]
+    assert is_right(events[0].process, log.process)
+    assert is_right(plant.status().process, log.process)
+
+
+@pytest.mark.slow
+def test_slack_is_no_change_of_the_plant():
+    u = np.repeat([0, 5, 0, -5, 0, 5, 0, -5, 0.0], 200)
+    y = PLANT.respond(with_play(u[None], 2.0)[0]) + 0.05 * np.random.default_rng(0).normal(size=len(u))
+    plant, events = fed(50 + u, 80 + y)
+    found = plant.status().process
+    assert (found.trusted, found.gain, found.actuator.slack) == (
+        True,
+        pytest.approx(2, rel=0.02),
+        pytest.approx(2, rel=0.1),
+    )
+    assert len(events) <= 3
+    assert events[-1].process.gain == pytest.approx(2, rel=0.2)
+
+
+@pytest.mark.slow
+def test_a_plant_that_cools_less_than_it_heats_loses_the_gain_of_its_first_step():
+    u = np.repeat([0, 4, 0, -4, 0, 6, -6, 0.0], 200)
+    y = PLANT.respond(np.where(u > 0, u, 0.4 * u)) + 0.02 * np.random.default_rng(0).normal(size=len(u))
+    plant, events = fed(u, 20 + y)
+    found = plant.status().process
+    assert [event.type for event in events] == ["converged", "changed"]
+    assert (found.grade, found.tuning) == ("approximate", None)
+    assert (found.actuator.gain_above, found.actuator.gain_below) == pytest.approx((2, 0.8), rel=0.05)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("seed", "controlled"), [(0, False), (0, True), (2, True)])
+def test_episodes_that_each_miss_a_heat_soak_dont_outvote_the_whole_story(seed, controlled):
+    rng = np.random.default_rng(seed)
+    trial = awkward.tested(rng, awkward.heat_soak(rng), controlled)
+    plant, events = fed(trial.u, trial.y)
+    assert plant.status().process.trusted
+    assert [events[-1].process.gain, plant.status().process.gain] == pytest.approx([trial.gain] * 2, rel=0.05)
+
+
+@pytest.mark.slow
+def test_the_start_of_a_heat_soak_is_not_announced():
+    u = np.repeat([0, 40, 100, 20.0], [50, 120, 330, 350])
+    y = Process(0.25, 90, 9, 1).respond(u) + Process(0.5, 520, 9, 1).respond(u)
+    plant, events = fed(u, 22 + y + 0.1 * np.random.default_rng(0).normal(size=len(u)))
+    assert [event.process.gain for event in events] == pytest.approx([0.75] * len(events), rel=0.15)
+    assert plant.status().process.gain == pytest.approx(0.75, rel=0.1)
 
 
 def test_a_model_that_is_frozen_only_counts():
@@ -130,6 +225,15 @@ def test_a_loop_at_rest_waits_and_is_never_fitted(seed):
     status = plant.status()
     assert (events, plant.fits, status.warnings, status.answer) == ([], 0, [], None)
     assert status.summary.startswith("Waiting for a move")
+
+
+@pytest.mark.slow
+def test_the_counts_of_a_rounded_output_are_no_step_test():
+    rng = np.random.default_rng(101)
+    rng.integers(2)  # as the benchmark of resting loops does
+    u, y = in_automatic(rng, random_process(rng, 5, 100), 8000, setpoint_moves=False)
+    plant, events = fed(u, y)
+    assert (events, plant.status().answer, fit_process(u, y).grade) == ([], None, "none")
 
 
 @pytest.mark.slow
