@@ -12,11 +12,11 @@ from ..phrases import listing
 from .compression import GZIP_MAGIC, gunzip
 from .files import open_table, read_file
 from .options import ReadOptions
-from .tables.cells import STAMPS, Kind, Source
+from .tables.cells import STAMPS, CellKind, Source
+from .tables.column_names import COUNTER_NAME, fold, is_own_time_name, split_unit
 from .tables.columns import gather
 from .tables.layout import Layout
 from .tables.long_form import TagError, find_long_form
-from .tables.names import COUNTER_NAME, fold, is_own_time_name, split_unit
 from .tables.quality import quality_columns
 from .tables.roles import Roles, find_roles
 from .tables.signal_cells import SignalCells, parse_signals
@@ -71,7 +71,7 @@ def _measured(layout: Layout, options: ReadOptions, notes: list[str]) -> list[in
     numeric = [
         column
         for column, name in enumerate(names)
-        if Kind.NUMBER in kinds[column]
+        if CellKind.NUMBER in kinds[column]
         and not (kinds[column] & STAMPS or is_own_time_name(name) or column in flags)
         and not given & {fold(name), split_unit(name)[0], str(column + 1)}
     ]

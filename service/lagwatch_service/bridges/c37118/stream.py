@@ -9,8 +9,8 @@ from ...phrases import quote
 from ..base import BridgeError, Outages, Request, Sink
 from . import frames
 from .decoder import Configuration, FrameError, read_configuration
+from .frame_signals import FrameSignals
 from .frames import Cutter, Frame
-from .signals import Signals
 
 _SILENT_SECONDS, _TURN_SECONDS, _ASK_SECONDS = 5.0, 0.25, 1.0
 _MOST_HELD = 600
@@ -25,7 +25,7 @@ class Conversation:
         self._request, self._sink, self._idcode = request, sink, idcode
         self._cutter = Cutter()
         self.configuration: Configuration | None = None
-        self._signals: Signals | None = earlier._signals if earlier else None
+        self._signals: FrameSignals | None = earlier._signals if earlier else None
         self._held: deque[Frame] = deque(maxlen=_MOST_HELD)
         self._is_stale = True
         self._asked_at = float("-inf")
@@ -66,7 +66,7 @@ class Conversation:
             return b""
         request, old, is_first = self._request, self.configuration, self._signals is None
         if new != old:
-            self._signals = Signals(
+            self._signals = FrameSignals(
                 new, request.names, request.reference, self._signals.angles if self._signals else {}
             )
             for name in self._signals.unknown:

@@ -11,8 +11,8 @@ from ...batch import ReadError, TooLarge
 from ...phrases import plural
 from ..options import ReadOptions
 from ..tables.cells import Source
+from ..tables.column_names import find_name
 from ..tables.layout import Layout
-from ..tables.names import find_name
 from .arrays import array_table
 from .sections import sections
 

@@ -13,8 +13,8 @@ from ...batch import ReadError, TooLarge
 from ...phrases import listing, plural, quote
 from ..options import ReadOptions
 from ..tables.cells import Source
+from ..tables.column_names import find_name, is_time_name
 from ..tables.layout import Layout
-from ..tables.names import find_name, is_time_name
 from .arrays import array_table
 
 _SECONDS = 60

@@ -8,8 +8,8 @@ from enum import Enum, auto
 from typing import Literal, NamedTuple
 
 from ...batch import Flags, Floats
+from .column_names import is_unit
 from .dates import readings, split_stamp
-from .names import is_unit
 
 Row = tuple[int, list[str]]
 """A line's number, from 1, and its cells."""
@@ -38,7 +38,7 @@ _SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": "'", "\u00a0": "
 _FORTRAN_EXPONENT = re.compile(r"(?<=\d)[dD](?=[+-]\d+$)")
 
 
-class Kind(Enum):
+class CellKind(Enum):
     """What a cell looks like."""
 
     MISSING = auto()
@@ -51,8 +51,8 @@ class Kind(Enum):
     WORD = auto()
 
 
-STAMPS = frozenset({Kind.DATE, Kind.CLOCK, Kind.DATETIME})
-VALUES = STAMPS | {Kind.NUMBER, Kind.SWITCH}
+STAMPS = frozenset({CellKind.DATE, CellKind.CLOCK, CellKind.DATETIME})
+VALUES = STAMPS | {CellKind.NUMBER, CellKind.SWITCH}
 
 
 class Numbers(NamedTuple):
@@ -90,28 +90,28 @@ class Source:
         return "row" if self.separator is None else "line"
 
 
-def kind_of(cell: str) -> Kind:
+def kind_of(cell: str) -> CellKind:
     """Classify a cell, allowing either decimal mark and any order of dates."""
     text = tidy_number(cell)
     if text.lower() in MISSING:
-        return Kind.MISSING
+        return CellKind.MISSING
     if _NUMBER.fullmatch(text) and not text.endswith(","):
-        return Kind.NUMBER
+        return CellKind.NUMBER
     if unit_after(cell):
-        return Kind.NUMBER
+        return CellKind.NUMBER
     if text.lower() in ("on", "off", "true", "false"):
-        return Kind.SWITCH
+        return CellKind.SWITCH
     if _REFUSED.fullmatch(text):
-        return Kind.REFUSED
+        return CellKind.REFUSED
     try:
         day, clock = split_stamp(cell)
     except ValueError:
-        return Kind.WORD
+        return CellKind.WORD
     if not day:
-        return Kind.CLOCK
+        return CellKind.CLOCK
     if all(days is None for days in readings(day)):
-        return Kind.WORD
-    return Kind.DATE if clock is None else Kind.DATETIME
+        return CellKind.WORD
+    return CellKind.DATE if clock is None else CellKind.DATETIME
 
 
 def unit_after(cell: str) -> str:

@@ -15,7 +15,7 @@ import numpy as np
 from ...batch import Flags, Ints, ReadError, TooLarge
 from ...phrases import plural, quote
 from ..options import ReadOptions
-from .cells import JOINT, Kind, Numbers, Row, Source, is_blank, kind_of, unit_after
+from .cells import JOINT, CellKind, Numbers, Row, Source, is_blank, kind_of, unit_after
 from .layout import Layout
 from .words import means_no_value
 
@@ -225,9 +225,9 @@ def _is_text(cells: list[str], source: Source, width: int) -> bool:
         cells = [cell for cell in cells if cell.strip()]
         if width < 3 or len(cells) != 1:
             return False
-    if not cells or not _WORDS.search(cells[0]) or kind_of(cells[0]) is not Kind.WORD or means_no_value(cells[0]):
+    if not cells or not _WORDS.search(cells[0]) or kind_of(cells[0]) is not CellKind.WORD or means_no_value(cells[0]):
         return False
-    return source.separator == " " or not any(kind_of(cell) is Kind.NUMBER for cell in cells[1:])
+    return source.separator == " " or not any(kind_of(cell) is CellKind.NUMBER for cell in cells[1:])
 
 
 def _misshapen(source: Source, line: int, cells: list[str], width: int) -> ReadError:

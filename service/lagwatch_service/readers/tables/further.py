@@ -15,8 +15,8 @@ from ...loop_modes import MODE_HINT, manual_of
 from ...phrases import plural, quote
 from ..options import ReadOptions
 from .cells import MISSING
+from .column_names import fold, split_unit
 from .columns import Column
-from .names import fold, split_unit
 from .words import means_no_value, switch_value
 
 RUN, SPARE = "run", "spare:"

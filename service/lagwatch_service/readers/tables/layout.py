@@ -14,8 +14,8 @@ from itertools import pairwise
 from ...batch import ReadError
 from ...phrases import plural, quote
 from ..options import ReadOptions
-from .cells import ENOUGH_ROWS, HEAD_ROWS, HEAD_SIZE, VALUES, Kind, Row, Source, is_blank, kind_of
-from .names import is_time_name, is_unit, loop_columns, names_both
+from .cells import ENOUGH_ROWS, HEAD_ROWS, HEAD_SIZE, VALUES, CellKind, Row, Source, is_blank, kind_of
+from .column_names import is_time_name, is_unit, loop_columns, names_both
 from .titles import clear_names, titles_of
 
 
@@ -52,7 +52,7 @@ class Layout:
         """The rows that show what the columns hold."""
         return [cells for _, cells in self.head if not is_blank(cells)][-ENOUGH_ROWS:]
 
-    def kinds(self) -> list[set[Kind]]:
+    def kinds(self) -> list[set[CellKind]]:
         """What the first cells of each column look like."""
         rows = self.first_rows
         return [{*map(kind_of, {row[c] for row in rows if c < len(row)})} for c in range(len(self.names))]
@@ -72,8 +72,8 @@ class _Line:
         self.cells = [cell.strip() for cell in row[1]]
         self.kinds = [kind_of(cell) for cell in self.cells]
         self.values = tuple(i for i, kind in enumerate(self.kinds) if kind in VALUES)
-        self.words = self.kinds.count(Kind.WORD)
-        self.shape = self.values, self.kinds[:1] == [Kind.WORD]  # a preamble's lines begin with a label
+        self.words = self.kinds.count(CellKind.WORD)
+        self.shape = self.values, self.kinds[:1] == [CellKind.WORD]  # a preamble's lines begin with a label
         self.width = max((i + 1 for i, cell in enumerate(self.cells) if cell), default=0)
 
 
@@ -202,8 +202,8 @@ def _is_spoilt_data(line: _Line, typical: _Line, above: list[_Line], next_number
     if is_time_name(line.cells[0]) or line.cells[0].endswith((":", "=")) or _is_units(line, typical):
         return False
     under_header = bool(above) and not above[-1].values and _covers(above[-1], typical)
-    if any(line.kinds[i] is not Kind.WORD and line.cells[i] for i in typical.values):
-        return under_header or next_number == line.number + 1 or line.kinds[0] is not Kind.WORD
+    if any(line.kinds[i] is not CellKind.WORD and line.cells[i] for i in typical.values):
+        return under_header or next_number == line.number + 1 or line.kinds[0] is not CellKind.WORD
     # Nothing but words: names differ from each other, and ERR,ERR doesn't.
     return under_header and len(typical.values) > 1 and len({line.cells[i] for i in typical.values}) == 1
 
@@ -281,12 +281,12 @@ def _lone_header(source: Source, lines: list[_Line], options: ReadOptions) -> _L
 def _is_units(line: _Line, typical: _Line | None) -> bool:
     """Tell whether a row has units, and no values, where the data has values."""
     columns = [i for i in typical.values if i < len(line.cells)] if typical else range(len(line.cells))
-    if any(line.kinds[i] in VALUES or line.kinds[i] is Kind.REFUSED for i in columns):
+    if any(line.kinds[i] in VALUES or line.kinds[i] is CellKind.REFUSED for i in columns):
         return False
     cells = [line.cells[i] for i in columns if line.cells[i] != "-"]
     if any(cell.lower() in ("t", "time") for cell in cells):
         return False
-    return any(is_unit(cell) and kind_of(cell.strip("()")) is not Kind.NUMBER for cell in cells)
+    return any(is_unit(cell) and kind_of(cell.strip("()")) is not CellKind.NUMBER for cell in cells)
 
 
 def _is_rule(line: _Line) -> bool:
@@ -306,7 +306,7 @@ def _fit(header: _Line, typical: _Line | None, blanks: bool) -> list[str]:
             names.append(cell)
     if typical is not None and len(names) == len(typical.cells) - 1:
         for column, pair in enumerate(pairwise(typical.kinds)):
-            if pair == (Kind.DATE, Kind.CLOCK):
+            if pair == (CellKind.DATE, CellKind.CLOCK):
                 return [*names[:column], "", *names[column:]]
         if typical.cells[0] in ("0", "1") and names_both(names, ReadOptions()):  # R and pandas don't name their index
             return ["", *names]

@@ -11,11 +11,20 @@ import numpy as np
 from ...batch import ReadError, TooLarge
 from ...phrases import listing, plural, quote
 from ..options import ReadOptions
-from .cells import STAMPS, Kind, Row, Source
+from .cells import STAMPS, CellKind, Row, Source
+from .column_names import (
+    COUNTER_NAME,
+    DEFAULT_NAMES,
+    find_name,
+    fold,
+    is_time_name,
+    likely_pair,
+    loop_columns,
+    names_both,
+)
 from .columns import Column, gather
 from .further import MOST_SPARE, RUN, FurtherColumns, given_roles, load_role, plain_roles, spare_role
 from .layout import Layout
-from .names import COUNTER_NAME, DEFAULT_NAMES, find_name, fold, is_time_name, likely_pair, loop_columns, names_both
 from .quality import names_quality
 
 _TAG = re.compile(
@@ -55,18 +64,18 @@ def find_long_form(layout: Layout, options: ReadOptions) -> LongForm | None:
     times = find_name(layout.names, options.t or "\0") or [c for c in times if names[c] in _TIMES][:1] or times
     others = [c for c in range(len(names)) if c not in times and not kinds[c] & STAMPS]
     qualities = [c for c in others if names_quality(names[c])]
-    numbers = [c for c in others if kinds[c] & {Kind.NUMBER, Kind.SWITCH} and c not in qualities]
+    numbers = [c for c in others if kinds[c] & {CellKind.NUMBER, CellKind.SWITCH} and c not in qualities]
     values = [c for c in others if _VALUE.fullmatch(names[c])] or (numbers if len(numbers) == 1 else [])
-    words = [c for c in others if kinds[c] == {Kind.WORD} and c not in values + qualities]
+    words = [c for c in others if kinds[c] == {CellKind.WORD} and c not in values + qualities]
     named = [c for c in others if _TAG.fullmatch(names[c]) and (c in words or names[c].startswith("tag"))]
     tags = [c for c in named if names[c] == "_field"] or [c for c in named if c in words] or named or words[:1]
     rest = [c for c in numbers if c not in values + tags and not COUNTER_NAME.fullmatch(names[c])]
     is_influx = "_field" in names
     if len(values) != 1 or not tags or not times or (rest and not is_influx and not (named and options.u)):
         return None
-    dates = [c for c in times if kinds[c] & STAMPS == {Kind.DATE}]
+    dates = [c for c in times if kinds[c] & STAMPS == {CellKind.DATE}]
     t = next((c for c in times if c not in dates), times[0])
-    date = dates[0] if dates and Kind.CLOCK in kinds[t] else None
+    date = dates[0] if dates and CellKind.CLOCK in kinds[t] else None
     series = [c for c, name in enumerate(names) if name == "_measurement" or name not in _INFLUX_OWN]
     quality = qualities[0] if qualities and options.quality != "ignore" else None
     return LongForm(tags[0], t, values[0], date, quality, tuple(series if is_influx else ()))

@@ -7,9 +7,9 @@ import numpy as np
 
 from ...batch import Flags
 from .cells import JOINT, is_blank
+from .column_names import fold
 from .columns import Column
 from .layout import Layout
-from .names import fold
 from .words import is_good_quality
 
 _NAME = re.compile(r"(?:(.*?)[ _.:/(\[-]*)?(?:quality|qualität|qual|status(?: ?code)?|\bq|\bflag|(good|valid))[)\]]?")

@@ -6,10 +6,8 @@ from itertools import pairwise
 from ...batch import ReadError
 from ...phrases import listing, quote
 from ..options import ReadOptions
-from .cells import STAMPS, Kind
-from .further import MOST_SPARE, FurtherColumns, given_roles, load_role, names_run, plain_roles, spare_role
-from .layout import Layout
-from .names import (
+from .cells import STAMPS, CellKind
+from .column_names import (
     COUNTER_NAME,
     DEFAULT_NAMES,
     LIKELY_NAMES,
@@ -24,6 +22,8 @@ from .names import (
     split_unit,
     time_unit,
 )
+from .further import MOST_SPARE, FurtherColumns, given_roles, load_role, names_run, plain_roles, spare_role
+from .layout import Layout
 from .quality import flags_for, quality_columns
 
 
@@ -122,7 +122,7 @@ class _Chooser:
     def _choose_further(self, free: list[int]) -> dict[str, FurtherColumns]:
         names = self.layout.names
         found = plain_roles(names, free, self.taken["y"], self.options) if "u" in self.taken else {}
-        numeric = [c for c in free if self.kinds[c] & {Kind.NUMBER, Kind.SWITCH} and c not in found.values()]
+        numeric = [c for c in free if self.kinds[c] & {CellKind.NUMBER, CellKind.SWITCH} and c not in found.values()]
         if self.options.keeps_spare and "u" in self.taken and self.layout.header is not None:
             spare = [c for c in numeric if not self._is_counter(c)][:MOST_SPARE]
             found |= {spare_role(names, c): c for c in spare}
@@ -132,8 +132,8 @@ class _Chooser:
     def _stamps_for_each_signal(self) -> list[int]:
         """Return the columns of stamps, if each stands beside values of its own; otherwise none."""
         names, free = self.layout.names, self._free()
-        written = [c for c in free if Kind.DATETIME in self.kinds[c]] or [
-            c for c in free if Kind.CLOCK in self.kinds[c]
+        written = [c for c in free if CellKind.DATETIME in self.kinds[c]] or [
+            c for c in free if CellKind.CLOCK in self.kinds[c]
         ]
         counted = [c for c in free if is_own_time_name(names[c]) and min(self._steps(c), default=0) > 0]
         for times in (written, [c for c in counted if not self._is_temperature(c, False)]):
@@ -219,7 +219,9 @@ class _Chooser:
         """A grid's frequency, chosen from among several other columns, has no input among them."""
         if self.options.y_alone or self.options.needs_u or "y" not in self.taken:
             return self.options.y_alone
-        others = [c for c in self._free() if Kind.NUMBER in self.kinds[c] and not is_time_name(self.layout.names[c])]
+        others = [
+            c for c in self._free() if CellKind.NUMBER in self.kinds[c] and not is_time_name(self.layout.names[c])
+        ]
         return names_frequency(self.layout.names[self.taken["y"]]) and len(others) > 1
 
     def _take_loop(self) -> None:
@@ -256,10 +258,10 @@ class _Chooser:
         return name.startswith("T") and (other_times or (wavers and len(self.kinds) == 2))
 
     def _take_time(self, times: list[int]) -> None:
-        dates = [c for c in times if self.kinds[c] & STAMPS == {Kind.DATE}]
+        dates = [c for c in times if self.kinds[c] & STAMPS == {CellKind.DATE}]
         if "t" not in self.taken:
             named = [c for c in times if is_time_name(self.layout.names[c])]
-            finer = [c for c in times if c not in dates and self.kinds[c] != {Kind.MISSING}]
+            finer = [c for c in times if c not in dates and self.kinds[c] != {CellKind.MISSING}]
             found = [c for c in finer if self.layout.names[c] == "t"] or [c for c in finer if c in named]
             found = found or finer or [c for c in times if c in named] or times
             if len(found) > 1 and self.rows:
@@ -271,10 +273,10 @@ class _Chooser:
             self.taken["t"] = found[0]
             if found[0] not in named or len(finer) > 1:
                 self.notes.append(f"Took column {self.layout.label(found[0])} as the time.")
-        if self.taken["t"] not in dates and len(dates) == 1 and Kind.CLOCK in self.kinds[self.taken["t"]]:
+        if self.taken["t"] not in dates and len(dates) == 1 and CellKind.CLOCK in self.kinds[self.taken["t"]]:
             self.taken["date"] = dates[0]
-        elif self.kinds[self.taken["t"]] & STAMPS == {Kind.DATE}:
-            clocks = [c for c in times if Kind.CLOCK in self.kinds[c] and c != self.taken["t"]]
+        elif self.kinds[self.taken["t"]] & STAMPS == {CellKind.DATE}:
+            clocks = [c for c in times if CellKind.CLOCK in self.kinds[c] and c != self.taken["t"]]
             if len(clocks) == 1:
                 self.taken["date"], self.taken["t"] = self.taken["t"], clocks[0]
 
@@ -284,7 +286,9 @@ class _Chooser:
         if not needed:
             return
         free = [column for column in free if not self._is_counter(column)]
-        numeric = self._with_switches(free, needed, [column for column in free if Kind.NUMBER in self.kinds[column]])
+        numeric = self._with_switches(
+            free, needed, [column for column in free if CellKind.NUMBER in self.kinds[column]]
+        )
         is_alone = not (self.options.needs_u or self.options.u) and len(free) == len(numeric) == len(needed) - 1
         if is_alone and "u" in needed:
             needed.remove("u")
@@ -294,7 +298,7 @@ class _Chooser:
             numeric = likely
         if len(numeric) < len(needed):
             # A column with no number yet may be empty so far, or spoilt, which its first cell will show.
-            numeric = [c for c in free if Kind.WORD not in self.kinds[c] or len(self.kinds) == 2]
+            numeric = [c for c in free if CellKind.WORD not in self.kinds[c] or len(self.kinds) == 2]
         if len(numeric) != len(needed):
             what = " and ".join(f"the {DEFAULT_NAMES[role][1]} {role}" for role in needed)
             options = " and ".join(self.options.spell(role) for role in needed)
@@ -311,7 +315,7 @@ class _Chooser:
     def _with_switches(self, free: list[int], needed: list[str], numeric: list[int]) -> list[int]:
         """Add the columns of on and off, where numbers are too few or one is named like an actuator."""
         names = self.layout.names
-        switches = [column for column in free if Kind.SWITCH in self.kinds[column] and column not in numeric]
+        switches = [column for column in free if CellKind.SWITCH in self.kinds[column] and column not in numeric]
         actuators = [column for column in switches if names_actuator(names[column])]
         if "u" in needed and len(actuators) == 1 and not any(names_actuator(names[column]) for column in numeric):
             outputs = [column for column in numeric if not names_surroundings(names[column])] or numeric
@@ -328,7 +332,7 @@ class _Chooser:
         names = [fold(self.layout.names[column]).replace("_", " ") for column in (u, y)]
         are_twins = names[0][:1] + names[1][:1] == "uy" and names[0][1:] == names[1][1:]  # as uVal and yVal are
         return (
-            (self.kinds[u] == {Kind.SWITCH})
+            (self.kinds[u] == {CellKind.SWITCH})
             + are_twins
             + sum(bool(LIKELY_NAMES[role].fullmatch(name)) for role, name in zip("uy", names, strict=True))
         )

@@ -13,10 +13,10 @@ from lagwatch.timing.zones import across_clock_changes, in_zone
 from ...batch import MAX_MAGNITUDE, Floats, ReadError
 from ...phrases import quote
 from ..options import ReadOptions
-from .cells import ENOUGH_ROWS, JOINT, MISSING, STAMPS, Kind, kind_of
+from .cells import ENOUGH_ROWS, JOINT, MISSING, STAMPS, CellKind, kind_of
+from .column_names import split_unit, time_unit
 from .columns import Column
 from .dates import ORDERS, names_zone, readings, split_stamp
-from .names import split_unit, time_unit
 from .numeric import parse_values
 
 _DAY = 86400
@@ -65,7 +65,7 @@ def holds_numbers(column: Column) -> bool:
     if column.numbers is not None:
         return True
     kinds = [kind_of(cell) for cell in column.chunks[0].split(JOINT)[:ENOUGH_ROWS]]
-    return kinds.count(Kind.NUMBER) > sum(kind in STAMPS for kind in kinds)
+    return kinds.count(CellKind.NUMBER) > sum(kind in STAMPS for kind in kinds)
 
 
 def _known(column: Column, options: ReadOptions, mark: str = ".") -> Floats:

@@ -17,11 +17,11 @@ from ...phrases import listing
 from ..options import ReadOptions
 from ..text.delimited import text_source
 from .cells import Source
+from .column_names import names_period
 from .columns import Column, gather
 from .further import RUN, SPARE
 from .layout import Layout, find_layout
 from .long_form import LongForm, TagError, find_long_form, split_by_tag
-from .names import names_period
 from .numeric import parse_seq
 from .roles import Roles, find_roles
 from .signal_cells import SignalCells, parse_further, parse_signals

@@ -3,8 +3,8 @@
 from collections import Counter
 from itertools import zip_longest
 
-from .cells import STAMPS, Kind, kind_of
-from .names import is_time_name, is_unit
+from .cells import STAMPS, CellKind, kind_of
+from .column_names import is_time_name, is_unit
 
 _FEWEST_COLUMNS, _MOST_ROWS = 3, 8
 """In a narrower table, each line of a preamble such as "Model,DS1054" has a cell for every column."""
@@ -53,7 +53,7 @@ def _spans(cells: list[str], values: tuple[int, ...], width: int) -> bool:
 def _holds_units(row: list[str], values: tuple[int, ...]) -> bool:
     """A row of quantities such as F, V and A looks the same, so the lowest of such rows is taken."""
     cells = [row[column] for column in values[1:] if column < len(row) and row[column]]
-    return 3 * sum(is_unit(cell) and kind_of(cell) is not Kind.NUMBER for cell in cells) > 2 * len(cells)
+    return 3 * sum(is_unit(cell) and kind_of(cell) is not CellKind.NUMBER for cell in cells) > 2 * len(cells)
 
 
 def _title(parts: list[str], unit: str, column: int) -> str:

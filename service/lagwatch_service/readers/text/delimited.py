@@ -12,14 +12,14 @@ from ..tables.cells import (
     HEAD_ROWS,
     HEAD_SIZE,
     VALUES,
-    Kind,
+    CellKind,
     Row,
     Source,
     keeps_comment,
     kind_of,
     uncomment,
 )
-from ..tables.names import names_both
+from ..tables.column_names import names_both
 from .encoding import decode
 from .labelled import labelled_rows, labels_in
 from .monitors import Monitor, are_prefixed, bare
@@ -155,7 +155,7 @@ def _quoted_row(number: int, first: str, lines: Iterator[tuple[int, str]], separ
     def feed() -> Iterator[str]:
         yield first + "\n"
         for _, line in lines:
-            if sum(kind_of(cell) is Kind.NUMBER for cell in line.split(separator)) > 1:
+            if sum(kind_of(cell) is CellKind.NUMBER for cell in line.split(separator)) > 1:
                 break
             yield line + "\n"
         raise ReadError(f"line {number}: a quotation mark is not closed; close it or remove it")

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 
 from ..tables.cells import VALUES, Row, kind_of
-from ..tables.names import is_time_name
+from ..tables.column_names import is_time_name
 
 _CLOCK = r"(?:\d{4}-\d\d-\d\d[ T])?\d\d?:\d\d:\d\d(?:[.,]\d+)?"
 _PREFIX = re.compile(rf"\s*(?:({_CLOCK}) ?-?>|\[({_CLOCK})\](?: ?-?>)?(?![,;\t|])) ?")

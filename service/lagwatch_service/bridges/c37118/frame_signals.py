@@ -15,7 +15,7 @@ _FAR_FROM_NOMINAL = 5.0
 """An idle station sends zero phasors and a frequency that is further off than this, in hertz, under a good status."""
 
 
-class Signals:
+class FrameSignals:
     """The signals of one configuration. Angles are in degrees, and unwrapped.
 
     Attributes:
