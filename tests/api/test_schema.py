@@ -22,6 +22,12 @@ values = ["{name}-converged", "{name}-empty"]
 """
 
 
+def test_every_reference_leads_to_a_shape(service):
+    document = service.http.get("/openapi.json")
+    wanted = set(re.findall(r'"#/components/schemas/([^"]+)"', document.text))
+    assert {"SessionStatus", "SignalPlot", "Config"} <= wanted == set(document.json()["components"]["schemas"])
+
+
 @pytest.mark.slow
 def test_no_request_gets_a_5xx_or_an_answer_outside_the_schema(start_service, name, tmp_path):
     service = start_service("--fsync", "no")

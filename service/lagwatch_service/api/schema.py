@@ -1,13 +1,11 @@
 """Describe the routes in OpenAPI. They read their own bodies and write their own JSON, so FastAPI can't infer it."""
 
-from collections.abc import Sequence
 from typing import Any
 
 from fastapi import FastAPI
 from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
-from lagwatch import Config, Model, ProcessPlot, Spectrum, Trace
 from lagwatch.record import MAX_LOADS
 
 from .. import wire
@@ -16,16 +14,14 @@ from .errors import MEDIA_TYPE
 
 Json = dict[str, Any]
 
-_SHAPES: Sequence[type[BaseModel]] = (
-    *(Config, Model, ProcessPlot, Spectrum, Trace),
-    *(wire.SessionStatus, wire.SessionPage, wire.EventPage, wire.SamplesReply, wire.ResetRequest, wire.ProblemDetails),
-    *(wire.Binding, wire.ReadingsReply, wire.SignalPage, wire.Summary),
-)
+_SHAPES: dict[type[BaseModel], None] = {}
+"""Those that any route points at, in order."""
 TEXT = {"type": "string"}
 
 
 def ref(shape: type[BaseModel]) -> Json:
     """Point at a shape's schema."""
+    _SHAPES[shape] = None
     return {"$ref": f"#/components/schemas/{shape.__name__}"}
 
 
@@ -142,12 +138,12 @@ def install(app: FastAPI, secured: bool) -> None:
 
 
 def _complete(document: Json, secured: bool) -> None:
+    problem = {"content": {MEDIA_TYPE: {"schema": ref(wire.ProblemDetails)}}}
     shapes = [(shape, "validation") for shape in _SHAPES]
     _, found = models_json_schema(shapes, ref_template="#/components/schemas/{model}")  # type: ignore[arg-type]
     document["components"] = {"schemas": found["$defs"]}
     if secured:
         document["components"]["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
-    problem = {"content": {MEDIA_TYPE: {"schema": ref(wire.ProblemDetails)}}}
     for path, operations in document["paths"].items():
         for operation in operations.values():
             operation["responses"] = operation.pop("x-responses") | {
