@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 
 _MOST_SAMPLES = 2**62
 """Gaps may take the sample count this far, which leaves a 64-bit integer room for any real samples after them."""
+_FRAMES = "frames"
 
 Loads = Mapping[str, ArrayLike]
 
@@ -66,12 +67,15 @@ class Identifier:
     2
     """
 
+    config: Config
+    """The settings. They can't be changed."""
+
     def __init__(self, config: Config | Mapping[str, Any] | None = None, *, run: int = 1) -> None:
         config = config if isinstance(config, Config) else Config.model_validate(dict(config or {}))
         self._hold(config, [kind.new(config, run) for kind in _kinds(config)])
 
     def _hold(self, config: Config, analyses: Sequence[Analysis]) -> None:
-        self._config, self._analyses = config, tuple(analyses)
+        self.config, self._analyses = config, tuple(analyses)
         self._frames: Frames | None = None
         self._oscillations = cast("OscillationAnalysis", analyses[-1]) if config.oscillations else None
         self._finders = cast(Sequence[ModelFinder], analyses[:-1] if config.oscillations else analyses)
@@ -79,11 +83,6 @@ class Identifier:
         self._process = None if config.method == "taps" else cast("ProcessAnalysis", self._finders[-1])
         # A sample costs the taps microseconds, so when they are alone the commonest calls go straight to them.
         self._alone = self._taps.machine if self._taps and len(analyses) == 1 and not config.lags_skipped else None
-
-    @property
-    def config(self) -> Config:
-        """The settings."""
-        return self._config
 
     @property
     def run(self) -> int:
@@ -103,7 +102,7 @@ class Identifier:
     @property
     def snapshot_at(self) -> int:
         """`samples` at the last refresh or fit. `to_bytes` is smallest, and quickest to load, just after one."""
-        return max([analysis.snapshot_at for analysis in self._analyses])
+        return int(max(map(operator.attrgetter("snapshot_at"), self._analyses)))
 
     @property
     def fits(self) -> int:
@@ -122,7 +121,7 @@ class Identifier:
     @property
     def nbytes(self) -> int:
         """About how much memory this identifier holds."""
-        return sum([analysis.nbytes for analysis in self._analyses]) + 16_000
+        return sum(map(operator.attrgetter("nbytes"), self._analyses)) + 16_000
 
     def update(
         self,
@@ -202,14 +201,14 @@ class Identifier:
 
             if (batch := series.batch_of(u, y, setpoint, manual, loads)) is not None:
                 if self._process:
-                    check_loads([*PAIR, *batch.further], self._config)
-                self._frames = self._frames or successive.Frames(self._config.sample_period)
+                    check_loads([*PAIR, *batch.further], self.config)
+                self._frames = self._frames or successive.Frames(self.config.sample_period)
                 return self._frames.stretches(batch)
         return [(0, Record.of(u, y, setpoint, manual, loads))]
 
     def _take(self, record: Record) -> list[Event]:
         if self._process:
-            check_loads(record.columns, self._config)
+            check_loads(record.columns, self.config)
         # Where y is watched by itself, the search for a model rests until a value of u has come.
         resting = self._oscillations.output_only(record) if self._oscillations else 0
         if resting:
@@ -234,7 +233,7 @@ class Identifier:
 
     def status(self) -> Status:
         """Where the identifier stands after the latest sample."""
-        fields: dict[str, Any] = {"config": self._config, "warnings": []}
+        fields: dict[str, Any] = {"config": self.config, "warnings": []}
         for analysis in self._analyses:
             analysis.describe(fields)
         return Status(**fields)
@@ -273,7 +272,7 @@ class Identifier:
     def copy(self) -> Self:
         """An independent identifier in the same state."""
         twin = copy.copy(self)
-        twin._hold(self._config, [analysis.copy() for analysis in self._analyses])
+        twin._hold(self.config, [analysis.copy() for analysis in self._analyses])
         twin._frames = copy.copy(self._frames)
         return twin
 
@@ -282,7 +281,9 @@ class Identifier:
         saved = codec.Saved()
         for analysis in self._analyses:
             analysis.save(saved)
-        return codec.encode(self._config, saved)
+        if self._frames:
+            saved.arrays[_FRAMES] = self._frames.to_bytes()
+        return codec.encode(self.config, saved)
 
     @classmethod
     def from_bytes(cls, data: bytes) -> Self:
@@ -294,7 +295,12 @@ class Identifier:
         """
         plant = cls.__new__(cls)
         with codec.decoded(data) as (config, saved):
+            frames = saved.arrays.pop(_FRAMES, None)
             plant._hold(config, [kind.restored(config, saved) for kind in reversed(_kinds(config))][::-1])
+            if frames:
+                from .timing import successive
+
+                plant._frames = successive.Frames.from_bytes(frames)
         return plant
 
 

@@ -1,6 +1,7 @@
 """The settings of the service. Each is a flag of `lagwatch serve`, and a LAGWATCH_* variable."""
 
 import ipaddress
+from functools import lru_cache
 from pathlib import Path
 from typing import Literal, Self
 
@@ -16,6 +17,7 @@ class StartupError(Exception):
     """The service can't start. The text is one line that says what to change."""
 
 
+@lru_cache(64)
 def is_loopback(host: str) -> bool:
     """Tell whether a name or an address can only mean this machine."""
     try:

@@ -99,6 +99,7 @@ def test_an_identifier_takes_missing_rows_as_missing_samples(rows_a_call):
     stamped, plain = (Identifier({"max_length": 8, "sample_period": 2}) for _ in range(2))
     for first in range(0, 594, rows_a_call):
         stamped.update(*(whole.drop(lost)[name].iloc[first : first + rows_a_call] for name in "uy"))
+        stamped = Identifier.from_bytes(stamped.to_bytes())
     whole.loc[lost] = np.nan
     plain.update(whole.u.to_numpy(), whole.y.to_numpy())
     assert (stamped.samples, stamped.missing) == (600, 6)

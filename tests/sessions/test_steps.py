@@ -41,7 +41,7 @@ class Session:
         return from_json(self.copy.head.status)
 
     def run(self, step):
-        draft, self.asked = Draft("a", self.copy, self.copy.identifier), []
+        draft, self.asked = Draft("a", self.copy), []
         while True:
             try:
                 result = step(draft)

@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from lagwatch.timing import in_step
 from lagwatch.timing.join import Join
 from lagwatch.timing.rule import Rule
 from lagwatch_service.readers import ReadOptions, read_file, regularize
@@ -141,3 +142,33 @@ def test_a_slot_of_which_a_quick_y_covers_under_half_is_missing():
 def test_a_switch_that_toggled_evenly_is_held_when_it_stops():
     u = [(t, t % 2) for t in range(20)] + [(26, 0)]
     assert at_once(u, [(t, 0) for t in range(27)], Rule(1))[19:, 1].tolist() == [1] * 7 + [0]
+
+
+@settings(max_examples=200, derandomize=True, deadline=None)
+@given(st.integers(0, 2**32), st.sampled_from([0.02, 1.0, 30.0]), st.sampled_from([0.0, 0.02, 0.06]))
+def test_readings_that_are_in_step_leave_the_join_as_its_rules_would(seed, period, jitter):
+    rng, columns = np.random.default_rng(seed), ("u", "y", "setpoint", "load:wind")
+    rule, slot, taken = Rule(period, 30 * period, columns=columns), 0, 0
+    bound = Bound(Binding(u="u", y="y"))
+    for request in range(30):
+        count, is_odd = int(rng.integers(1, 5)), request > 3 and rng.random() < 0.2
+        slot += is_odd * int(rng.choice([-2, 0, 1, 40, 2000]))
+        readings = {
+            column: (
+                (1.7e9 + period * (np.arange(slot, slot + count) + jitter * rng.uniform(-1, 1, count))).tolist(),
+                rng.choice([1.0, 2.0, 3.0, NAN], count).tolist(),
+            )
+            for column in columns
+            if not is_odd or rng.random() < 0.8
+        }
+        slot, quick = slot + count, bound.copy()
+        moments = in_step.moments_of(quick.join, readings, rule)
+        tallies, joined = bound.join.add(readings, rule), bound.join.emit(rule)
+        bound.join.trim(rule)
+        if moments is not None:
+            in_step.advance(quick.join, readings, moments)
+            assert (quick.encode(), moments) == (bound.encode(), joined.t)
+            np.testing.assert_array_equal([*joined.values.values()], [values for _, values in readings.values()])
+            assert {tally.accepted for tally in tallies.values()} == {count}
+            taken += 1
+    assert taken >= 3 or jitter > 0.02

@@ -26,7 +26,7 @@ _MOST_RUNS = 1000
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 
 
-class Stamps(NamedTuple):
+class IndexSeconds(NamedTuple):
     """An index in seconds, as whole ones and the rest."""
 
     whole: Floats
@@ -37,12 +37,12 @@ class Stamps(NamedTuple):
         """The seconds since a whole one."""
         return self.whole - origin + self.rest
 
-    def equals(self, other: "Stamps") -> bool:
+    def equals(self, other: "IndexSeconds") -> bool:
         """Whether the two have the same stamps in the same order."""
         return np.array_equal(self.whole, other.whole) and np.array_equal(self.rest, other.rest)
 
 
-def stamps_of(name: str, values: Any) -> Stamps | None:
+def stamps_of(name: str, values: Any) -> IndexSeconds | None:
     """The stamps of a Series whose index holds dates or durations. None for anything else."""
     pandas = sys.modules.get("pandas")
     if pandas is None or not isinstance(values, pandas.Series) or not len(values):
@@ -54,8 +54,8 @@ def stamps_of(name: str, values: Any) -> Stamps | None:
     whole, rest = np.divmod(index.asi8, _TICKS[index.unit])
     seconds = whole.astype(np.float64), rest / _TICKS[index.unit]
     if isinstance(index, pandas.TimedeltaIndex):
-        return Stamps(*seconds, "durations")
-    return Stamps(*seconds, "dates without a zone" if index.tz is None else "dates with a zone")
+        return IndexSeconds(*seconds, "durations")
+    return IndexSeconds(*seconds, "dates without a zone" if index.tz is None else "dates with a zone")
 
 
 def _as_times(pandas: Any, index: Any) -> Any:
@@ -114,7 +114,7 @@ def _maps(loads: Any) -> bool:
     return True
 
 
-def _seconds(stamps: list[Stamps], notes: list[str]) -> list[Floats]:
+def _seconds(stamps: list[IndexSeconds], notes: list[str]) -> list[Floats]:
     base = stamps[0]
     is_fine = len(base.whole) > 1 and np.ptp(base.since(base.whole[0])) < _FINE_STEP * len(base.whole)
     times = [each.since(base.whole[0] if is_fine else 0) for each in stamps]

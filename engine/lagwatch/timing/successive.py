@@ -1,7 +1,9 @@
 """Place the pandas Series that are handed to an identifier, call after call."""
 
 import math
+import struct
 from itertools import pairwise
+from typing import Self
 
 import numpy as np
 
@@ -13,13 +15,24 @@ from .series import as_sample_errors
 
 _ENOUGH_FOR_A_PERIOD = 10
 """The usual step among fewer stamps may be a gap."""
+_SAVED = struct.Struct("<2d")
 
 
 class Frames:
     """Remembers the last stamp and the period, so that a gap between two calls is seen too."""
 
-    def __init__(self, period: float | None) -> None:
-        self._period, self._last = period, -math.inf
+    def __init__(self, period: float | None, last: float = -math.inf) -> None:
+        self._period, self._last = period, last
+
+    def to_bytes(self) -> bytes:
+        """The period, or 0, and the last stamp."""
+        return _SAVED.pack(self._period or 0.0, self._last)
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> Self:
+        """Read what `to_bytes` wrote."""
+        period, last = _SAVED.unpack(data)
+        return cls(period or None, last)
 
     def stretches(self, batch: Batch) -> list[tuple[int, Record]]:
         """Each stretch without holes, after the count of the samples that are missing before it.

@@ -26,7 +26,7 @@ def is_quick(config: Config, samples: int) -> bool:
 
 def may_fit(identifier: Identifier, rows: Rows, slots: int) -> bool:
     """Tell whether giving rows to an identifier whose clock stands at `slots` may make it fit the process model."""
-    if identifier.config.method == "taps" or not len(rows.slot):
+    if not len(rows.slot):
         return False
     span = rows.slot.item(-1) + 1 - slots
     return identifier.may_fit(rows.record if span == len(rows.slot) else span)

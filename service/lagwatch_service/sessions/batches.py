@@ -11,7 +11,7 @@ from ..files.fitting import require_input
 from ..phrases import listing, quote
 from ..problems import Kind, Problem
 from ..timing.clock import Placement
-from ..timing.jumps import Jump, clock_before, disproved, in_doubt, marks_of, marks_on, newest_mark
+from ..timing.clock_jumps import Jump, clock_before, disproved, in_doubt, marks_of, marks_on, newest_mark
 from .draft import Draft
 from .senders import SetAsideSpan, Streak, judge
 from .set_aside import SetAside

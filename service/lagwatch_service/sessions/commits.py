@@ -13,7 +13,7 @@ from lagwatch import Identifier, StatusWarning
 
 from ..store.entries import ENTRY_ROWS, Position
 from ..store.repository import Checkpoint, Commit
-from ..timing.jumps import Jump
+from ..timing.clock_jumps import Jump
 from ..timing.rows import Rows
 from .state import PROGRESS, Progress
 
@@ -45,6 +45,8 @@ class Gathered:
     turning_point: Checkpoint | None = None
     """The state to which the clock went back."""
     parts: dict[str, bytes] = field(default_factory=dict)
+    is_rebound: bool = False
+    """The binding, or the readings that wait in it, must be written."""
     must_save: bool = False
     """The stored checkpoint is gone, or belongs to another run."""
     saves_soon: bool = False

@@ -20,7 +20,7 @@ from ..store.entries import Position
 from ..store.merging import append
 from ..store.repository import Checkpoint, Commit, Head, Loaded
 from ..timing.clock import Clock, Overlap, Placement, Stamping, overlap, place
-from ..timing.jumps import Jump, clock_before
+from ..timing.clock_jumps import Jump, clock_before
 from ..timing.phase import Phase
 from ..timing.rows import NO_ROWS, Rows, end_to_end
 from ..wire import SessionEvent
@@ -39,14 +39,15 @@ _INLINE_ROWS = 2000  # that are placed or encoded on the event loop
 class Draft:
     """A session as its steps so far have left it, and what must be stored to make that true."""
 
-    def __init__(self, session: str, base: Copy, identifier: Identifier) -> None:
+    def __init__(self, session: str, base: Copy, spares: bool = False) -> None:
+        """Steps change the identifier and the binding of `base` in place, unless the draft `spares` them."""
         self.session = session
-        self.identifier = identifier
-        self.config = identifier.config
+        self.identifier = base.identifier.copy() if spares else base.identifier
+        self.config = base.identifier.config
         self.clock = base.progress.clock
         self.senders = base.senders
         self.streak = base.streak
-        self.bound = base.bound
+        self.bound = base.bound.copy() if spares and base.bound else base.bound
         self.changed = False
         """Whether there is anything to commit."""
         self.events: list[SessionEvent] = []
@@ -113,7 +114,7 @@ class Draft:
         """Update the identifier with rows that have been placed, and move on to the clock after them."""
         count = len(rows.slot)
         if not self.is_off_loop:
-            if may_fit(self.identifier, rows, self.clock.slots):
+            if self.config.method != "taps" and may_fit(self.identifier, rows, self.clock.slots):
                 self.leave_loop(is_fit=count <= _INLINE_ROWS)  # a whole file must not hold up the live fits
             if not is_quick(self.config, count * (8 if count > 1 and rows.has_gaps else 1)):
                 self.leave_loop()
@@ -153,8 +154,8 @@ class Draft:
         self._new.events.append((event_id, to_json(event)))
 
     def rebind(self, new: bound.Bound | None) -> None:
-        """Store another binding, or other readings that wait. `new` must not be changed afterwards."""
-        self.changed, self.bound = True, new
+        """Store another binding, or other readings that wait."""
+        self.changed, self._new.is_rebound, self.bound = True, True, new
         if self.senders.jumps or self.senders.ignored:  # they concern paired samples, of which no more will come
             self.note_sender(None, (), self.streak)
 
@@ -192,7 +193,7 @@ class Draft:
 
         self._begin_run(config)
         if self.bound and (new_period or not replay):
-            self.bound = self.bound.after_reset(config.sample_period, replay)
+            self._new.is_rebound, self.bound = True, self.bound.after_reset(config.sample_period, replay)
         if placement is not None:
             self._new.mode, self._tail, self.clock = "clear", (), empty
             self._progress = Progress(events=self._progress.events, measured_at=now())
@@ -273,7 +274,7 @@ class Draft:
         warnings = [ignored_warning(self.session, senders.ignored, self.clock)] if senders.ignored else []
         if self.bound:
             warnings += self.bound.warnings(self.session, self.config.sample_period)
-        if self.bound is not self._base.bound:
+        if new.is_rebound:
             new.parts[bound.PART] = self.bound.encode() if self.bound else b""
         return Commit(
             self._base.head.version,

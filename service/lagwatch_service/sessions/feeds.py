@@ -45,7 +45,7 @@ def events_after(events: deque[StoredEvent] | list[StoredEvent], cursor: str | N
     return bool(cursor), list(events)
 
 
-class Feed:
+class EventFeed:
     """The latest of one session."""
 
     def __init__(self, repository: Repository, session: str, retain: int) -> None:
@@ -122,7 +122,7 @@ class Update(NamedTuple):
 class Subscription:
     """One subscriber's place in a feed."""
 
-    def __init__(self, feeds: "Feeds", feed: Feed, after: str | None) -> None:
+    def __init__(self, feeds: "Feeds", feed: EventFeed, after: str | None) -> None:
         self._feeds = feeds
         self._feed = feed
         self._birth = feed.birth
@@ -164,7 +164,7 @@ class Feeds:
         self._repository = repository
         self._max_subscribers = max_subscribers
         self._retain_events = retain_events
-        self._feeds: dict[str, Feed] = {}
+        self._feeds: dict[str, EventFeed] = {}
         self._wakeups = Wakeups(link, self._wake)
         self._subscribers = 0
         self.closing = False
@@ -190,7 +190,7 @@ class Feeds:
                 "close some, or raise --max-subscribers",
             )
         if session not in self._feeds:
-            self._feeds[session] = Feed(self._repository, session, self._retain_events)
+            self._feeds[session] = EventFeed(self._repository, session, self._retain_events)
             self._wakeups.watch(session)
         feed = self._feeds[session]
         self._count(feed, 1)
@@ -204,7 +204,7 @@ class Feeds:
                 del self._feeds[session]
                 self._wakeups.unwatch(session)
 
-    def _count(self, feed: Feed, change: int) -> None:
+    def _count(self, feed: EventFeed, change: int) -> None:
         feed.subscribers += change
         self._subscribers += change
         metrics.SUBSCRIBERS.set(self._subscribers)

@@ -1,6 +1,8 @@
 """Bind a draft to signals, and take their readings into it."""
 
 import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +10,7 @@ import numpy as np
 from lagwatch import Config
 from lagwatch.config import LONGEST_FILL
 from lagwatch.record import Record
+from lagwatch.timing import in_step
 from lagwatch.timing.join import Join, Joined, TooManySamples
 from lagwatch.timing.leaps import is_steady
 from lagwatch.timing.rule import Rule
@@ -104,16 +107,14 @@ def _wait_for(binding: Binding, config: Config, session: str) -> float:
     return min(max(_USUAL_WAIT, _LEAST_WAIT_PERIODS * period), _longest_wait(period))
 
 
-class Share(NamedTuple):
+@dataclass(slots=True)
+class Share:
     """A request's readings for one session, by the signal's name."""
 
-    signals: dict[str, Series]
-    standing: dict[str, Series]
-
-    @property
-    def size(self) -> int:
-        """How many there are."""
-        return sum([len(t) for part in self for t, _ in part.values()])
+    signals: dict[str, Series] = field(default_factory=dict)
+    standing: dict[str, Series] = field(default_factory=dict)
+    size: int = 0
+    """How many there are."""
 
 
 class Heard(NamedTuple):
@@ -130,20 +131,25 @@ def take_readings(draft: Draft, share: Share, now: float) -> Heard:
     """Take the readings of the signals that a session follows, or raise a Problem and leave the draft as it was."""
     if (old := draft.bound) is None:
         return Heard({}, 0, True)
-    bound, rule = old.copy(), old.rule(draft.config.sample_period)
+    rule = old.rule(draft.config.sample_period)
+    if heard := _take_in_step(draft, old, share, rule):
+        return heard
+    bound = old.copy()
     columns, is_misdirected = _choose_series(bound, share, rule)
     repeated = set()
     for name, column in columns.items():
         series = share.signals.get(name)
         if series and bound.join.too_old(column, series[0]) and _has_come_before(draft, column, series, rule):
             repeated.add(column)
-    newest = max([max(t) for part in share for t, _ in part.values()])
+    newest = max([max(t) for part in (share.signals, share.standing) for t, _ in part.values()])
     span = newest - old.join.closed if old.join.slots else 0
     if share.size > _INLINE_WORK or span > rule.wait + _INLINE_WORK * rule.period or old.join.belief.ahead:
         draft.leave_loop()
     tallies, joined = _join(draft.session, bound, share, columns, repeated, rule, now)
     if joined.slot:
-        draft.take_stamped(_slots_of(bound, joined, draft.clock, rule.period), np.array(joined.t), _record_of(joined))
+        draft.take_stamped(
+            _slots_of(bound, joined, draft.clock, rule.period), np.array(joined.t), _record_of(joined.values)
+        )
     if (
         joined.slot
         or any(tally.accepted or tally.late for tally in tallies.values())
@@ -153,10 +159,29 @@ def take_readings(draft: Draft, share: Share, now: float) -> Heard:
     return Heard(tallies, len(joined.slot), is_misdirected)
 
 
+def _take_in_step(draft: Draft, bound: Bound, share: Share, rule: Rule) -> Heard | None:
+    """Take the usual request, which needs no copy of the binding, since nothing can fail once the samples are taken."""
+    if share.standing or len(share.signals) != len(bound.following) or share.size > _INLINE_WORK:
+        return None
+    readings, values, tallies = {}, {}, {}
+    for column, following in bound.following.items():
+        if (name := following.series) not in share.signals or name in tallies:
+            return None
+        _, values[column] = readings[column] = share.signals[name]
+        tallies[name] = Tally(len(values[column]))
+    first, moments = draft.clock.slots, in_step.moments_of(bound.join, readings, rule)
+    if moments is None or bound.offset != first - bound.join.slots:
+        return None
+    draft.take_stamped(np.arange(first, first + len(moments)), np.array(moments), _record_of(values))
+    in_step.advance(bound.join, readings, moments)
+    draft.rebind(bound)
+    return Heard(tallies, len(moments), False)
+
+
 def _choose_series(bound: Bound, share: Share, rule: Rule) -> tuple[dict[str, str], bool]:
     """Return the column of each series that is followed, and whether any series fits none of the binding's names."""
     columns = {each.series: column for column, each in bound.following.items() if each.series}
-    if not share.standing and share.signals.keys() == columns.keys():  # as in nearly every request
+    if not share.standing and share.signals.keys() == columns.keys():
         return columns, False
     sent = share.standing | share.signals
     strangers = {name: (min(t), max(t)) for name, (t, _) in sent.items() if name not in columns}
@@ -228,10 +253,10 @@ def _join(
     return tallies, joined
 
 
-def _record_of(joined: Joined) -> Record:
-    columns = joined.values if "u" in joined.values else {"u": [math.nan] * len(joined.slot)} | joined.values
+def _record_of(values: Mapping[str, Sequence[float]]) -> Record:
+    columns = values if "u" in values else {"u": [math.nan] * len(values["y"]), **values}
     if "manual" in columns:  # any other number is some maker's code for a mode
-        columns = columns | {"manual": [mode if mode in (0, 1) else math.nan for mode in columns["manual"]]}
+        columns = {**columns, "manual": [mode if mode in (0, 1) else math.nan for mode in columns["manual"]]}
     return Record((*columns,), np.array([*columns.values()], np.float64).T.copy())
 
 

@@ -9,7 +9,7 @@ from lagwatch.record import PAIR
 
 from ..batch import Batch
 from ..timing.clock import Clock, Placement
-from ..timing.jumps import Jump, marks_of, newest_mark
+from ..timing.clock_jumps import Jump, marks_of, newest_mark
 
 Cause = Literal["late", "unchecked", "repeats"]
 

@@ -11,7 +11,7 @@ import numpy as np
 from lagwatch.record import Record
 
 from ..batch import Batch, Flags, Floats, Ints
-from ..timing.jumps import MOST_SET_ASIDE, marks_of
+from ..timing.clock_jumps import MOST_SET_ASIDE, marks_of
 from ..timing.rows import NO_ROWS
 from .senders import SetAsideSpan
 

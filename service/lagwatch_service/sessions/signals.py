@@ -2,6 +2,7 @@
 
 import asyncio
 import time
+from collections import defaultdict
 from contextlib import suppress
 from datetime import UTC, datetime
 from functools import partial
@@ -96,20 +97,20 @@ class Signals:
             Problem: if any session could not take its share. The others have, and sending all again doubles nothing.
         """
         await self._read_directory()
-        shares: dict[str, Share] = {}
-        for part, gathered in enumerate((readings.signals, readings.standing)):
+        shares: defaultdict[str, Share] = defaultdict(Share)
+        for gathered in (readings.signals, readings.standing):
             for name, series in gathered.items():
-                for session in self._listeners_of(name):
-                    if session not in shares:
-                        shares[session] = Share({}, {})
-                    shares[session][part][name] = series
+                for session in self._listeners.get(name) or self._listeners_of(name):
+                    share = shares[session]
+                    (share.signals if gathered is readings.signals else share.standing)[name] = series
+                    share.size += len(series[0])
         now = time.time()
         jobs = [Job(each, partial(take_readings, share=share, now=now), share.size) for each, share in shares.items()]
         done = self._driver.run_all(jobs)
         with suppress(Problem):
             await self._heard.note(readings.standing | readings.signals)
         await done
-        heard, failures, stale = [], dict[str, BaseException](), []
+        heard, failures, stale, samples = [], dict[str, BaseException](), [], 0
         for job in jobs:
             session, outcome = job.session, job.outcome
             if isinstance(outcome, Problem) and outcome.kind is Kind.SESSION_NOT_FOUND:
@@ -119,7 +120,8 @@ class Signals:
             else:
                 heard.append(outcome)
                 stale += [session] * outcome.is_misdirected
-        metrics.ACCEPTED.inc(sum(each.samples for each in heard))
+                samples += outcome.samples
+        metrics.ACCEPTED.inc(samples)
         if stale:
             await asyncio.gather(*map(self.tidy, stale))
         if failures:

@@ -75,9 +75,9 @@ class Turn:
     def begin(self, copy: Copy) -> None:
         """Start the steps afresh, on a copy."""
         # A copy that has been computed on is lost in a conflict, so where one is likely, spare it.
-        spares = self.contended and self.jobs[0].rows is not None
+        spares = self.contended > 0 and self.jobs[0].rows is not None
         self.copy, self.is_begun, self.outcomes = copy, True, []
-        self.draft = Draft(self.session, copy, copy.identifier.copy() if spares else copy.identifier)
+        self.draft = Draft(self.session, copy, spares)
 
     def compute(self, retain: int) -> Commit | None:
         """Run the steps that have not run, and return the commit if there is anything to write.

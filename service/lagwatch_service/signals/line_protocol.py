@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, TypedDict, cast
 
 from line_protocol_parser import LineFormatError, parse_line
 
@@ -54,8 +54,8 @@ def read_lines(data: bytes, readings: Readings, precision: str | None, now: floa
         try:
             if isinstance(point, str):
                 raise ValueError(point)
-            if point.time != stamp:  # an agent gives all that it gathers at once one stamp
-                t, stamp = now if point.time is None else _seconds(point.time, precision, now), point.time
+            if point["time"] != stamp:  # an agent gives all that it gathers at once one stamp
+                t, stamp = now if point["time"] is None else _seconds(point["time"], precision, now), point["time"]
             _add(readings, point, t, known)
         except TooLarge:
             raise
@@ -66,7 +66,7 @@ def read_lines(data: bytes, readings: Readings, precision: str | None, now: floa
     return BadLines(total, complaints)
 
 
-class _Point(NamedTuple):
+class _Point(TypedDict):
     measurement: str
     tags: dict[str, str]
     fields: dict[str, float | str]
@@ -95,7 +95,7 @@ def _parse(line: bytes) -> _Point | str:
         return f"it is over {_LONGEST_LINE:,} bytes long; split its fields over several lines"
     try:
         if b"\0" not in line and (found := parse_line(line.decode().strip())):
-            return _Point(found["measurement"], found["tags"], found["fields"], found["time"])
+            return cast(_Point, found)
         reason = "it holds no point"
     except UnicodeError:
         return "it is not valid UTF-8"
@@ -122,19 +122,21 @@ def _seconds(stamp: int, precision: str | None, now: float) -> float:
 
 def _add(readings: Readings, point: _Point, t: float, known: dict[tuple[object, ...], list[_Series]]) -> None:
     """`known` holds, for each shape of line so far that was all numbers, where its fields go. Most lines repeat one."""
-    shape, sent = (point.measurement, *point.tags.items(), *point.fields), point.fields.values()
-    if (places := known.get(shape)) and readings.has_room(len(places)):
+    fields = point["fields"]
+    shape, sent = (point["measurement"], *point["tags"].items(), *fields), fields.values()
+    if (places := known.get(shape)) and readings.count + len(places) <= readings.most:
         for value in sent:
             if isinstance(value, str) or not -MAX_MAGNITUDE <= value <= MAX_MAGNITUDE:
                 break
         else:
-            for (stamps, values), value in zip(places, sent, strict=True):
+            for at, value in enumerate(sent):
+                stamps, values = places[at]
                 stamps.append(t)
                 values.append(float(value))
             readings.count += len(places)
             return
-    series, found = series_name(point.measurement, point.tags), []
-    for field, given in point.fields.items():
+    series, found = series_name(point["measurement"], point["tags"]), []
+    for field, given in fields.items():
         number = word_value(given) if isinstance(given, str) else given
         if number is not None:  # other text is no reading, and no fault either
             found.append((check_name(field_name(series, field)), check_value(number)))

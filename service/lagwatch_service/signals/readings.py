@@ -54,11 +54,7 @@ class Readings:
         self.standing: dict[str, tuple[list[float], list[float]]] = {}
         """Values that were set at some unknown time up to their stamps."""
         self.count = 0
-        self._max_readings, self._max_signals = max_readings, max_signals
-
-    def has_room(self, count: int) -> bool:
-        """Tell whether so many more readings are within the limit."""
-        return self.count + count <= self._max_readings
+        self.most, self._max_signals = max_readings, max_signals
 
     def make_room(self, name: str, count: int, is_standing: bool = False) -> tuple[list[float], list[float]]:
         """Return a signal's stamps and values, for the caller to add `count` to.
@@ -67,8 +63,8 @@ class Readings:
             TooLarge: beyond a limit.
             ReadError: for a name that won't do.
         """
-        if self.count + count > self._max_readings:
-            raise TooLarge(f"there are more than {plural(int(self._max_readings), 'reading')}; send smaller batches")
+        if self.count + count > self.most:
+            raise TooLarge(f"there are more than {plural(int(self.most), 'reading')}; send smaller batches")
         gathered = self.standing if is_standing else self.signals
         if (series := gathered.get(name)) is None:
             if len(gathered) >= self._max_signals:

@@ -6,7 +6,7 @@ from contextlib import suppress
 
 from ..problems import Problem
 from . import keys, scripts
-from .health import Health
+from .checkup import Health
 from .link import FAILURES, Link
 
 log = logging.getLogger("lagwatch.store")

@@ -10,9 +10,9 @@ from typing import Any, Literal, NamedTuple
 
 from ..problems import Kind, Problem, damaged, missing, newer, no_session
 from . import keys, scripts
+from .checkup import Health
 from .entries import Entry, Position, seal, unseal
 from .faults import SILENCE, StoreProblem
-from .health import Health
 from .index import Index
 from .link import Link
 from .transports import Command
