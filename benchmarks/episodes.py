@@ -5,6 +5,7 @@
 
 import os
 import time
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,12 +13,12 @@ from numpy.random import Generator
 
 from lagwatch import Event, Identifier, Process, fit_process
 from lagwatch.record import Record
-from lagwatch_service.readers import ReadOptions
-from lagwatch_service.simulation import histories, loops, troubles
+from lagwatch_service.simulation import awkward, histories, loops, troubles
 from lagwatch_service.simulation.histories import is_far_off, is_right, response_time
 
 from . import records
 from .common import main, percent, repeat, table
+from .process import outcome
 
 LIVE = {"method": "process"}
 
@@ -130,31 +131,52 @@ def tests() -> None:
     table("Streamed tests", header, (row(*kind) for kind in kinds))
 
 
-def doubled(rng: Generator, logged: bool) -> bool | None:
-    """Whether `changed` comes before the third move after the gain doubles.
+def doubled(rng: Generator, logged: bool) -> tuple[bool, bool] | None:
+    """Whether `changed` comes before the third move after the gain doubles, and whether a later `converged` is false.
 
-    None unless two moves follow that, and the session had converged before.
+    None unless two moves follow the doubling, and the session had converged before.
     """
     log = histories.history(rng, moves=8, length=400, doubles_at=0.5)
     later = [move for move in log.moves if 2 * move > len(log.u)]
     if not 2 <= len(later) <= len(log.moves) - 2:
         return None
-    end = [*later, len(log.u)][2]
-    events = Identifier(LIVE).update(log.u[:end], log.y[:end], log.setpoint[:end] if logged else None)
+    events = Identifier(LIVE).update(log.u, log.y, log.setpoint if logged else None)
     if not events or events[0].sample > later[0]:
         return None
-    return any(event.type == "changed" and event.sample > later[0] for event in events)
+    changed, anew = first(events, "changed"), first(events[1:], "converged")
+    is_seen = changed is not None and later[0] < changed.sample <= [*later, len(log.u)][2]
+    return is_seen, anew is not None and is_false(anew.process, replace(log.process, gain=2 * log.process.gain))
 
 
 def changes() -> None:
     """Histories in which the gain doubles."""
 
     def row(name: str, logged: bool) -> tuple[Any, ...]:
-        seen = [one for one in repeat(doubled, share(100), logged) if one is not None]
-        return name, len(seen), percent(seen)
+        found = [one for one in repeat(doubled, share(100), logged) if one is not None]
+        return name, len(found), *map(percent, zip(*found, strict=True))
 
     rows = (row(*kind) for kind in (("logged", True), ("not logged", False)))
-    table("A doubled gain", ("Setpoint", "Runs", "Changed within two episodes"), rows)
+    table("A doubled gain", ("Setpoint", "Runs", "Changed within two episodes", "Then converged falsely"), rows)
+
+
+def other_form(rng: Generator, kind: int, controlled: bool) -> tuple[bool, ...]:
+    """Whether a test of several moves converges, ends right, ends trusted and far off, and changes more than once."""
+    trial, plant = awkward.tested(rng, awkward.KINDS[kind](rng), controlled), Identifier(LIVE)
+    events, found = plant.update(trial.u, trial.y), plant.status().process
+    judged = found and outcome(trial, found)
+    is_wrong = bool(judged and judged.grade == "trusted" and judged.far_off)
+    return bool(events), bool(judged and judged.right), is_wrong, plant.run > 1, plant.run > 2
+
+
+def other_forms() -> None:
+    """Plants that are not of the model's forms. A first step can't show that, so a later one may raise `changed`."""
+
+    def row(kind: int) -> tuple[Any, ...]:
+        found = [one for controlled in (False, True) for one in repeat(other_form, share(25), kind, controlled)]
+        return awkward.KINDS[kind].__name__, len(found), *map(percent, zip(*found, strict=True))
+
+    header = "Plant", "Runs", "Converged", "Ends right", "Ends trusted and far off", "Changed", "More than once"
+    table("Other forms, streamed", header, map(row, range(len(awkward.KINDS))))
 
 
 def named(rng: Generator, trouble: troubles.Trouble) -> tuple[bool, ...]:
@@ -182,10 +204,7 @@ def measured() -> None:
     """The measured plants, streamed with no setting."""
 
     def row(known: records.Known) -> list[Any]:
-        path, options = records.FOLDER / "plants" / known.file, ReadOptions(u=known.u, y=known.y, t=known.t)
-        signals, period = records.read(path, options)
-        plant = Identifier(LIVE | {"sample_period": period})
-        events = plant.update(signals["u"], signals["y"], signals.get("setpoint"), signals.get("manual"))
+        plant, events = records.streamed(known)
         found, announced = plant.status().process, first(events, "converged")
         figures = [found.grade, found.gain, records.is_right(found, known)] if found else ["none", "-", False]
         return [known.file, known.gain or "-", *figures, announced.process.gain if announced else "-", plant.run]
@@ -231,4 +250,4 @@ def cost() -> None:
 
 
 if __name__ == "__main__":
-    main(__doc__, weeks, resting, tests, changes, health, measured, refits, cost)
+    main(__doc__, weeks, resting, tests, changes, other_forms, health, measured, refits, cost)

@@ -55,7 +55,10 @@ class Http(_Client):
     def data_received(self, data: bytes) -> None:
         buffer = self._buffer
         buffer += data
-        if (end := buffer.find(b"\r\n\r\n")) < 0 or len(buffer) < end + 4 + int(_LENGTH.search(buffer, 0, end)[1]):
+        if (end := buffer.find(b"\r\n\r\n")) < 0:
+            return
+        length = _LENGTH.search(buffer, 0, end)  # a 204 has none
+        if length and len(buffer) < end + 4 + int(length[1]):
             return
         if self._result.done():
             pass

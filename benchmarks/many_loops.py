@@ -2,6 +2,7 @@
 
 import asyncio
 import sys
+import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
@@ -17,6 +18,8 @@ from redis import Redis, RedisCluster
 from harness import servers
 from harness.servers import Service
 from harness.traffic import step_test
+from lagwatch import Identifier
+from lagwatch.record import Record
 from lagwatch_service.api.app import create_app
 from lagwatch_service.sessions.manager import Sessions
 from lagwatch_service.settings import Settings
@@ -34,9 +37,9 @@ _MOVE_SECONDS, _AGE, _SECONDS = 6 * 3600, 24_000, 120
 _SETTINGS = {"method": "process", "sample_period": 1}
 
 
-def _log(kind: int) -> Any:
+def _log(kind: int, count: int = _AGE + 2 * _SECONDS) -> Any:
     """u, y and the setpoint of a PI loop under a wandering load. The kinds' moves are spread evenly over time."""
-    rng, count = np.random.default_rng(kind), _AGE + 2 * _SECONDS
+    rng = np.random.default_rng(kind)
     process = Process(rng.uniform(0.5, 2), lag := rng.uniform(20, 60), dead_time=int(lag * rng.uniform(0.1, 0.5)))
     law = Controller(lag / (3 * process.gain * (process.dead_time + 2)), lag)
     setpoint = 2.0 * ((np.arange(count) + (kind + 0.5) * _MOVE_SECONDS / _KINDS) // _MOVE_SECONDS % 2)
@@ -70,7 +73,10 @@ def _site(service: Service, logs: list[Any], count: int) -> None:
 
 @part
 async def loops() -> None:
-    """Bound loops are sent line protocol as fast as they take it, and warm sessions of taps likewise."""
+    """Bound loops are sent line protocol as fast as they take it, and warm sessions of taps likewise.
+
+    A calm round is the lower quartile, in which few models are fitted.
+    """
     logs, rows = [_log(kind) for kind in range(_KINDS)], []
     with serving() as service:
         processes = psutil.Process(service.process.pid), service.store
@@ -83,16 +89,15 @@ async def loops() -> None:
         async with connections(service.port, 2) as clients:
 
             async def cost(name: str, rounds: Any) -> Any:
-                spent, samples = np.zeros(2), 0
+                spent = []
                 for messages, count in rounds:
                     before = processor_seconds(*processes)
                     await asyncio.gather(*(timed(client, *messages[n::2]) for n, client in enumerate(clients)))
-                    spent, samples = spent + processor_seconds(*processes) - before, samples + count
-                each = 1e6 * spent / samples
-                rows.append(
-                    (name, *(f"{one:.1f}" for one in each), f"{1e6 / each[0]:,.0f}", f"{1e6 / each.sum():,.0f}")
-                )
-                return each[0]
+                    spent.append(1e6 * (processor_seconds(*processes) - before) / count)
+                worker, store = np.mean(spent, axis=0)
+                calm = np.percentile(spent, 25, axis=0)[0]
+                rows.append((name, worker, calm, store, f"{1e6 / worker:,.0f}", f"{1e6 / (worker + store):,.0f}"))
+                return worker
 
             def rounds(start: int, stop: int, size: int) -> Any:
                 groups = [range(first, first + _LINES // size) for first in range(0, _LOOPS, _LINES // size)]
@@ -105,10 +110,25 @@ async def loops() -> None:
             theirs = await cost("Taps, ten at a time", (([_taps_lines(taps)], _LINES) for _ in range(100)))
         memory = (processes[0].memory_info().rss - idle, service.metric("lagwatch_cache_bytes") - cached)
         misses = service.metric("lagwatch_cache_drops_total")
-    header = ["Sessions and samples", "Worker, µs a sample", "Store, µs", "Loops a worker", "Loops a core, with store"]
+    header = ["Sent", "Worker, µs a sample", "In a calm round", "Store, µs", "Loops a worker", "A core, with the store"]
     table(f"{_LOOPS:,} loops at one sample a second", header, rows)
     print(f"\nProcess against taps: {ours / theirs:.2f}. Sessions that the cache dropped: {misses:.0f}.")
     print(f"A loop takes {memory[0] / _LOOPS / 1e3:.0f} kB of the worker, {memory[1] / _LOOPS / 1e3:.0f} by its count.")
+
+
+def fits() -> None:
+    """What the fits add to `loops`, whose two minutes are too short to hold a fair share of them."""
+    moves, kinds = 4, range(0, _KINDS, 20)
+    spent = np.zeros((moves, 2))
+    for kind in kinds:
+        plant, record = Identifier(_SETTINGS), Record.of(*_log(kind, moves * _MOVE_SECONDS).T)
+        for start in range(0, len(record), 100):
+            before, began = plant.fits, time.process_time()
+            plant.take(record[start : start + 100])
+            if plant.fits > before:
+                spent[start // _MOVE_SECONDS] += plant.fits - before, time.process_time() - began
+    rows = [(move + 1, *each, 1e6 * each[1] / _MOVE_SECONDS) for move, each in enumerate(spent / len(kinds))]
+    table("A loop's fits, in each six hours", ["Move", "Fits", "Processor seconds", "µs a sample"], rows)
 
 
 def _taps_lines(sensors: list[Sensor]) -> bytes:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lagwatch import Process, fit_process
+from lagwatch import Event, Identifier, Process, fit_process
 from lagwatch_service.readers import ReadOptions, read_file, regularize
 
 FOLDER = Path(os.environ.get("LAGWATCH_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
@@ -77,12 +77,22 @@ def columns(name: str) -> tuple[Any, Any, dict[str, Any]]:
     return signals["u"], signals["y"], loads
 
 
+def plant_signals(known: Known) -> tuple[dict[str, Any], float | None]:
+    """One of `PLANTS`, as `read` gives it."""
+    return read(FOLDER / "plants" / known.file, ReadOptions(u=known.u, y=known.y, t=known.t))
+
+
 def model_of(known: Known) -> Process:
     """The model of one of `PLANTS`."""
-    signals, period = read(FOLDER / "plants" / known.file, ReadOptions(u=known.u, y=known.y, t=known.t))
-    return fit_process(
-        signals["u"], signals["y"], period, setpoint=signals.get("setpoint"), manual=signals.get("manual")
-    )
+    signals, period = plant_signals(known)
+    return fit_process(sample_period=period, **signals)
+
+
+def streamed(known: Known) -> tuple[Identifier, list[Event]]:
+    """One of `PLANTS`, given to a live identifier with no setting, and the events that it caused."""
+    signals, period = plant_signals(known)
+    plant = Identifier({"method": "process", "sample_period": period})
+    return plant, plant.update(**signals)
 
 
 def span_of(found: Process) -> float:

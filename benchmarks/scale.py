@@ -75,7 +75,7 @@ async def stored() -> None:
                 rows.append((name, float(np.median(found)), max(found), samples / sensor.seq))
         event = max(len(fields[b"e"]) for _, fields in store.xrange(keys.of(sensor.session)[3]))
     header = ["Sent as", "Median, KB", "Most, KB", "Bytes a retained sample"]
-    table("A default session in the store, apart from retained samples (target: 150 KB)", header, rows)
+    table("A default session in the store, apart from retained samples", header, rows)
     print(f"\nEach further event adds about {event} bytes, up to {Settings().retain_events:,} events.")
 
 

@@ -17,7 +17,7 @@ from lagwatch_service.settings import Settings
 
 from .common import main, table
 from .load import Http, connections, latencies_during, request, saturate, timed
-from .many_loops import calls, episodes, listing, loops
+from .many_loops import calls, episodes, fits, listing, loops
 from .rig import FORMS, Sensor, bare_beside, fleet, milliseconds, part, processor_seconds, serving, signals
 from .scale import memory, misses, push, start, stored
 from .site import crowded, many, read_back, site
@@ -55,7 +55,7 @@ async def batches() -> None:
                         raise RuntimeError("the service and the library disagree")
                     rows.append((form, sync, *_ratio(ours, theirs)))
     header = ["Body", "`--fsync`", "Over HTTP", "Engine alone", "Ratio", "Middle half of rounds"]
-    table("Samples a second in batches of 1,000 (target: 0.8)", header, rows)
+    table("Samples a second in batches of 1,000", header, rows)
 
 
 async def _contest(*sides: tuple[Sequence[Http], Sequence[Callable[[], bytes]]]) -> list[str]:
@@ -79,11 +79,11 @@ async def requests() -> None:
                 store.set(f"bare:status:{each.session}", service.http.get(f"/v1/sessions/{each.session}").content)
             async with connections(service.port, _SESSIONS) as ours, connections(port, _SESSIONS) as bare:
                 singles = (ours, [each.single for each in sensors]), (bare, [each.single for each in twins])
-                rows.append(("Single samples", sync, *await _contest(*singles), 0.75))
+                rows.append(("Single samples", sync, *await _contest(*singles)))
                 if sync == _SYNCS[0]:  # a read syncs nothing
-                    rows.append(("Polls", sync, *await _contest((ours, polls), (bare, polls)), 0.7))
-                    rows.append(("Polls, one client", sync, *await _contest((ours[:1], polls), (bare[:1], polls)), 0.7))
-    header = ["Request", "`--fsync`", "Lagwatch", "Bare route", "Ratio", "Middle half of rounds", "Target"]
+                    rows.append(("Polls", sync, *await _contest((ours, polls), (bare, polls))))
+                    rows.append(("Polls, one client", sync, *await _contest((ours[:1], polls), (bare[:1], polls))))
+    header = ["Request", "`--fsync`", "Lagwatch", "Bare route", "Ratio", "Middle half of rounds"]
     table(f"Requests a second, {_SESSIONS} sessions at once", header, sorted(rows))
 
 
@@ -106,7 +106,7 @@ async def fairness() -> None:
                 waits = await latencies_during(work, pollers, poll, 0.005)
                 rows.append((name, time.perf_counter() - began, len(waits), *milliseconds(waits)))
     header = ["Meanwhile", "Seconds", "Polls", "Median", "99th percentile", "Most"]
-    table("Milliseconds for another session's status (target: 50 at the 99th percentile)", header, rows)
+    table("Milliseconds for another session's status", header, rows)
 
 
 @part
@@ -134,5 +134,5 @@ async def sizing() -> None:
 if __name__ == "__main__":
     warm_up()
     with threadpool_limits(1):
-        of_a_site = many, site, loops, episodes, listing, crowded, read_back, calls
+        of_a_site = many, site, loops, fits, episodes, listing, crowded, read_back, calls
         main(__doc__, batches, requests, fairness, sizing, *of_a_site, memory, stored, misses, push, start)
