@@ -182,9 +182,17 @@ class KeptEpisode:
             shared = min(np.nanmax(mine), np.nanmax(theirs)) - max(np.nanmin(mine), np.nanmin(theirs))
             if shared < 0.5 * (np.nanmax(mine) - np.nanmin(mine)):
                 return False
+            if self._direction != other._direction and abs(self.own.gain) < abs(other.own.gain):
+                return False  # slack takes a part of each step back
         step = max(self.step, other.step)
         has_same_delay = abs(self.own.dead_time - other.own.dead_time) < (_SAME_SHAPE - 1) * other.own.span + step
         return has_same_delay and self.own.span_beside(other.own, step) < _SAME_SHAPE
+
+    @property
+    def _direction(self) -> float:
+        """1 if u ends higher than it began, and -1 if lower."""
+        u = held(self.values[:, U])
+        return float(np.sign(u[-1] - (u[0] if self.u_before is None else self.u_before)))
 
     @property
     def plain_gain(self) -> float:

@@ -62,6 +62,8 @@ class Learner:
     process: Process | None = None
     is_sure: bool = False
     """Whether `process` has been trusted in this run."""
+    announced: OwnFit | None = None
+    """The model that was first trusted in this run, which `converged` carried."""
     fits: int = 0
     paces: dict[int, Pace] = field(default_factory=dict)
     fruitless: int = 0

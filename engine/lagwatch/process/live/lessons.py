@@ -64,21 +64,36 @@ def reviewed(learner: Learner, offer: Offer, context: Context) -> tuple[Lesson, 
     return Lesson(replace(learner, review=review)), whole.own
 
 
+def held_to_announcement(before: Learner, lesson: Lesson, context: Context) -> Lesson:
+    """Raise a change where small steps have taken the model far from the one that was announced."""
+    learner = lesson.learner
+    if not learner.is_sure:
+        return lesson._replace(learner=replace(learner, announced=None))
+    assert learner.process is not None
+    found = context.own_fit(learner.process)
+    announced = found if lesson.has_changed or before.announced is None else before.announced
+    is_trusted = found.rank == TRUSTED
+    leeway = 1 if is_trusted or not found.gain else 1 + 2 * found.gain_std / abs(found.gain)
+    if context.allows_change and found.rank and found.gain_beside(announced) > _FAR_OFF * leeway:
+        return Lesson(replace(learner, is_sure=is_trusted, announced=found if is_trusted else None), has_changed=True)
+    return lesson._replace(learner=replace(learner, announced=announced))
+
+
 def _by_story(learner: Learner, story: Finding, end: int, context: Context) -> Lesson:
     """Take a close fit of the whole story. The plant is as it was, but the gain that was announced may not stand."""
     assert learner.review is not None
     assert learner.process is not None
     before, episodes = learner.process, learner.episodes
-    found, announced = context.own_fit(story.process), context.own_fit(before)
+    found, latest = context.own_fit(story.process), context.own_fit(before)
     learner = replace(learner, review=learner.review.after_story(end, found), fruitless=0)
-    has_changed = learner.is_sure and found.gain_beside(announced) > _FAR_OFF
+    has_changed = learner.is_sure and found.gain_beside(learner.announced or latest) > _FAR_OFF
     # A load can bend a story a little, so a rough one unseats a model only by telling why the episodes differ.
-    is_news = found.rank == TRUSTED or (has_warning(story.process, "nonlinear") and _differ(episodes, announced))
+    is_news = found.rank == TRUSTED or (has_warning(story.process, "nonlinear") and _differ(episodes, latest))
     if (learner.is_sure and not is_news) or (has_changed and not context.allows_change):
         return Lesson(learner.showing(before, learner.used or episodes))
     learner = replace(learner, is_sure=learner.is_sure and not has_changed, rests_on_story=True)
     process = context.with_controller(story, before)
-    process = process if learner.is_sure else whole_story.with_doubts(process, episodes, announced, context.setup)
+    process = process if learner.is_sure else whole_story.with_doubts(process, episodes, latest, context.setup)
     return Lesson(learner.showing(process, episodes), has_changed)
 
 

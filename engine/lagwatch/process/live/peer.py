@@ -285,9 +285,9 @@ class ProcessAnalysis:
         if self._is_rehearsal:
             raise _WouldFit
         state = self._state
-        lesson, own = fit(
-            state.learner, offer, Context(state.finder.rings, self._setup, self._config.on_change != "off")
-        )
+        context = Context(state.finder.rings, self._setup, self._config.on_change != "off")
+        lesson, own = fit(state.learner, offer, context)
+        lesson = lessons.held_to_announcement(state.learner, lesson, context)
         events = [self._changed("process", lesson.learner.episodes[0].first + 1)] if lesson.has_changed else []
         state.learner, state.fitted_at = lesson.learner, self.samples
         return own, events + (self._converged("process") if state.learner.is_sure else [])

@@ -97,14 +97,14 @@ def by_episodes(
     has_changed = grown.is_sure and starts_anew
     review = (None if has_changed else grown.review) or Review((candidate.used or [new])[0].moved_at)
     learner = Learner(
-        tuple(one for one in grown.episodes if not (earlier or starts_anew) or one.first >= used[0].first),
-        None if starts_anew else model,
-        grown.is_sure and not starts_anew,
-        grown.fits + is_pooled,
+        episodes=tuple(one for one in grown.episodes if not (earlier or starts_anew) or one.first >= used[0].first),
+        process=None if starts_anew else model,
+        is_sure=grown.is_sure and not starts_anew,
+        fits=grown.fits + is_pooled,
         # A spell that disagrees needs the next to bear it out.
-        {} if grown.is_sure and new.own.rank and new not in used else grown.paces,
-        0 if own.rank else grown.fruitless + 1,
-        review,
+        paces={} if grown.is_sure and new.own.rank and new not in used else grown.paces,
+        fruitless=0 if own.rank else grown.fruitless + 1,
+        review=review,
     )
     if review.held and model and not _outranks(candidate, review.held):
         learner = learner.showing(model, candidate.used)

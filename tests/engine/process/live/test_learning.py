@@ -146,18 +146,43 @@ def test_an_unlucky_load_neither_fakes_a_change_nor_spoils_the_model(seed, logge
 
 
 @pytest.mark.slow
-def test_slack_is_no_change_of_the_plant():
+@pytest.mark.parametrize("slack", [1.0, 2.0, 2.5, 4.0])
+def test_slack_that_bent_the_first_step_is_found_and_the_announced_gain_put_right(slack):
     u = np.repeat([0, 5, 0, -5, 0, 5, 0, -5, 0.0], 200)
-    y = PLANT.respond(with_play(u[None], 2.0)[0]) + 0.05 * np.random.default_rng(0).normal(size=len(u))
+    y = PLANT.respond(with_play(u[None], slack)[0]) + 0.05 * np.random.default_rng(0).normal(size=len(u))
     plant, events = fed(50 + u, 80 + y)
     found = plant.status().process
     assert (found.trusted, found.gain, found.actuator.slack) == (
         True,
         pytest.approx(2, rel=0.02),
-        pytest.approx(2, rel=0.1),
+        pytest.approx(slack, rel=0.1),
     )
-    assert len(events) <= 3
+    assert len(events) <= (1 if slack == 1 else 3)
     assert events[-1].process.gain == pytest.approx(2, rel=0.2)
+
+
+@pytest.mark.slow
+def test_a_gain_that_halves_on_a_step_back_is_a_change_once_the_next_step_shows_it():
+    plant, events = fed(*steps_with_gains([2, 2, 2, 1, 1]))
+    assert [event.type for event in events] == ["converged", "changed", "converged"]
+    assert [events[-1].process.gain, plant.status().process.gain] == pytest.approx([1, 1], rel=0.05)
+
+
+@pytest.mark.slow
+def test_a_gain_that_creeps_is_announced_anew_unless_changes_are_off():
+    signals = steps_with_gains(2 * 1.02 ** np.arange(24))
+    plant, events = fed(*signals)
+    assert [event.type for event in events] == ["converged", "changed", "converged"]
+    assert plant.status().process.gain == pytest.approx(2 * 1.02**23, rel=0.05)
+    assert events[-1].process.gain == pytest.approx(plant.status().process.gain, rel=0.2)
+    assert [event.type for event in fed(*signals, on_change="off")[1]] == ["converged"]
+
+
+@pytest.mark.slow
+def test_a_gain_that_creeps_too_fast_to_be_trusted_is_a_change_too():
+    plant, events = fed(*steps_with_gains(2 * 1.04 ** np.arange(16)))
+    assert [event.type for event in events][:2] == ["converged", "changed"]
+    assert plant.status().process.gain == pytest.approx(2 * 1.04**15, rel=0.1)
 
 
 @pytest.mark.slow
