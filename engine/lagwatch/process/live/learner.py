@@ -78,8 +78,8 @@ class Learner:
         if offer.moves:
             # A model that rests on the start of an episode must hear the rest of it.
             has_grown = any(
-                one.is_used and one.moved_at == offer.moved_at and (one.moves < offer.moves or not one.is_steady)
-                for one in self.episodes
+                one.moved_at == offer.moved_at and (one.moves < offer.moves or not one.is_steady)
+                for one in self.used or (self.episodes if self.is_sure else ())
             )
             is_wanted = offer.is_final or has_grown or not (self.is_sure or self.fruitless >= _PATIENCE)
             return self, offer if is_wanted and (offer.is_steady or self.fruitless < 2 * _PATIENCE) else None

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ..episodes import agreement
-from ..episodes.agreement import EXPLAINS_ALL, TRUSTED, KeptEpisode, OwnFit, has_warning
+from ..episodes.agreement import BORNE_OUT, EXPLAINS_ALL, TRUSTED, KeptEpisode, OwnFit, has_warning
 from ..episodes.open_episode import Offer
 from ..findings import Finding
 from ..results import Process
@@ -87,8 +87,9 @@ def _by_story(learner: Learner, story: Finding, end: int, context: Context) -> L
     found, latest = context.own_fit(story.process), context.own_fit(before)
     learner = replace(learner, review=learner.review.after_story(end, found), fruitless=0)
     has_changed = learner.is_sure and found.gain_beside(learner.announced or latest) > _FAR_OFF
-    # A load can bend a story a little, so a rough one unseats a model only by telling why the episodes differ.
-    is_news = found.rank == TRUSTED or (has_warning(story.process, "nonlinear") and _differ(episodes, latest))
+    # A load can bend a story a little, so a rough one unseats a model only by telling why the gains differ.
+    has_other_gain = found.gain_beside(latest) > BORNE_OUT or _differ(episodes, latest)
+    is_news = found.rank == TRUSTED or (has_warning(story.process, "nonlinear") and has_other_gain)
     if (learner.is_sure and not is_news) or (has_changed and not context.allows_change):
         return Lesson(learner.showing(before, learner.used or episodes))
     learner = replace(learner, is_sure=learner.is_sure and not has_changed, rests_on_story=True)
@@ -103,7 +104,7 @@ def _after_loose_story(learner: Learner, found: Process, end: int, context: Cont
     if agreement.names_a_cause(found) and not learner.is_sure:
         review = learner.review.after_story(end, context.own_fit(found))
         return replace(learner, process=found, review=review, rests_on_story=False)
-    is_miss = (learner.is_sure or found.fit < EXPLAINS_ALL) and any(one.is_sound for one in learner.episodes)
+    is_miss = whole_story.is_miss(found, learner.episodes, is_sure=learner.is_sure)
     review = learner.review.after_story(end, None) if is_miss else learner.review
     rests_on_story = learner.rests_on_story and not has_warning(found, "plant_changed")
     return replace(learner, review=review, rests_on_story=rests_on_story)

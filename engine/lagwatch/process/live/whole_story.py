@@ -64,6 +64,13 @@ def is_close(found: Process, episodes: Sequence[KeptEpisode]) -> bool:
     return bool(rank_of(found)) and found.fit > _LEAVES_NO_LOAD and not has_warning(found, "plant_changed")
 
 
+def is_miss(found: Process, episodes: Sequence[KeptEpisode], *, is_sure: bool) -> bool:
+    """Whether loads have spoilt a story, so that a longer one would add nothing to what the episodes give."""
+    if is_sure:
+        return found.fit < _LEAVES_NO_LOAD
+    return found.fit < EXPLAINS_ALL and any(one.is_sound for one in episodes)
+
+
 def with_doubts(found: Process, episodes: Sequence[KeptEpisode], before: OwnFit, setup: Setup) -> Process:
     """A close fit, as no more than approximate until the story is long enough, and bears out the model `before`.
 
@@ -157,10 +164,10 @@ class Review:
         # A short story can hide who drives whom, so what an earlier review gave is withdrawn if a longer one shows it.
         is_withdrawn = bool(self.held and self.held.rank) and has_warning(found, "controller_seen", "direction_unclear")
         is_taken |= not is_sure and present.rank < TRUSTED and (is_withdrawn or agreement.names_a_cause(found))
-        is_miss = is_sure or (own.fit < EXPLAINS_ALL and any(one.is_sound for one in episodes))
+        has_missed = is_miss(found, episodes, is_sure=is_sure)
         named = self.held if self.held and not (self.held.rank or own.rank) else None
-        review = replace(self, misses=self.misses + is_miss, held=own if is_taken and not is_withdrawn else named)
-        review = review._put_off(whole.end, is_idle=is_miss or own.fit < _PROMISING)
+        review = replace(self, misses=self.misses + has_missed, held=own if is_taken and not is_withdrawn else named)
+        review = review._put_off(whole.end, is_idle=is_sure or has_missed or own.fit < _PROMISING)
         return review, found if is_taken else None
 
     def _put_off(self, end: int, *, is_idle: bool) -> Self:

@@ -197,6 +197,25 @@ def test_a_plant_that_cools_less_than_it_heats_loses_the_gain_of_its_first_step(
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(1, id="the test is all one episode"),
+        pytest.param(18, id="the episode has no grade for a while"),
+        pytest.param(23, id="the first stories have no grade"),
+    ],
+)
+def test_a_test_that_goes_on_into_another_gain_takes_back_the_trust_in_the_first(seed):
+    rng = np.random.default_rng(seed)
+    trial = awkward.tested(rng, awkward.unequal(rng), controlled=False)
+    plant, events = fed(trial.u, trial.y)
+    found = plant.status().process
+    assert events[0].process.gain != pytest.approx(trial.gain, rel=0.2)
+    assert (found.grade, found.gain) == ("approximate", pytest.approx(trial.gain, rel=0.15))
+    assert "nonlinear" in [warning.code for warning in found.warnings]
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "controlled"), [(0, False), (0, True), (2, True)])
 def test_episodes_that_each_miss_a_heat_soak_dont_outvote_the_whole_story(seed, controlled):
     rng = np.random.default_rng(seed)
