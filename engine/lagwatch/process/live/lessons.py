@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ..episodes import agreement
-from ..episodes.agreement import BORNE_OUT, EXPLAINS_ALL, TRUSTED, KeptEpisode, OwnFit, has_warning
+from ..episodes.agreement import BORNE_OUT, TRUSTED, KeptEpisode, OwnFit, has_warning
 from ..episodes.open_episode import Offer
 from ..findings import Finding
 from ..results import Process
