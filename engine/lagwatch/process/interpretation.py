@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from . import rounding
 from .departures import Curve, Friction, GainChange, Limits, Slack, TwoSlopes, VaryingDelay
 from .plant import Plant
 from .results import Actuator
@@ -30,7 +31,9 @@ class Reading:
     dead_time_error: float
     time_error: float
     own_gain_error: float
-    """Without the gain's change from one level of u to another."""
+    """Without the gain's change from one level of u to another, and without `rounding_error`."""
+    rounding_error: float
+    """The part of `gain_error` that a coarse sensor causes."""
     rivals: list[Plant]
     """Other plants that the record allows or showed, and that a tuning must hold."""
     actuator: Actuator | None = None
@@ -64,12 +67,14 @@ def read(study: Study) -> Reading:
     other = replace(study.other.plant, gain=study.other.plant.gain * mean_slope(study.blocks, study.other.model))
     # A whitened fit knows the quick response best, and a tuning rests on that.
     rivals = [other.in_units_of(step)] * (study.other.noise is not None and other.gain * plant.gain > 0)
+    rounding_error = rounding.gain_error(study.fit)
     reading = Reading(
         plant.in_units_of(step),
-        gain_error,
+        math.hypot(gain_error, rounding_error),
         errors.dead_time / step,
         time_error,
         gain_error,
+        rounding_error,
         rivals,
         least_gain=least_gain,
     )

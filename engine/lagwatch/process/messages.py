@@ -63,6 +63,9 @@ TURNS_ROUND = blocking("nonlinear", f"y turns round within u's range, so no one 
 NOT_LINEAR = blocking("nonlinear", f"No linear model follows y closely. {_SMALLER_STEPS}")
 TOO_UNCERTAIN = blocking("uncertain", f"The record leaves the gain or the timing too uncertain. {_MORE_STEPS}")
 ROUGH = blocking("uncertain", f"The record shows the gain or the timing only roughly. {_MORE_STEPS}")
+FEW_COUNTS = blocking(
+    "uncertain", "y moves by only a few counts of its sensor, or by one jump that may be a count. Make a larger step."
+)
 FEW_MOVES = blocking("uncertain", f"Too few moves confirm the model. {_MORE_STEPS}")
 DRIFT_OR_LAG = blocking(
     "uncertain",

@@ -29,6 +29,8 @@ _WIDEST_GAIN_ERROR, _WIDEST_TIME_ERROR = 0.35, 0.5
 _CHANCE, _LIKELY = 10.0, 8.0
 """The `evidence` that a trusted and an approximate model need. One step that leaves a thousandth of y has 14. Under one
 pair of unrelated signals in a hundred reaches 8 if u steps, or 10 if it wanders, where any grade needs that."""
+_HELD = 4.0
+"""Until y has held a lone count for this many times the wait for it, that may be the first of a ramp's."""
 _MOST_LEAD = 10.0
 """A lead of so many times the lags means that y follows only u's changes. The gain is then an accident of the fit."""
 
@@ -89,6 +91,8 @@ class Verdict:
             yield messages.LOOSE_FIT if blocks.crossings > 3 else messages.COINCIDENCE
         if reading.gains is not None and min(gain / reading.plant.gain for gain in reading.gains) < -UNEVEN:
             yield messages.TURNS_ROUND
+        if reading.rounding_error > _WIDEST_GAIN_ERROR and self.study.span < _HELD * self.study.plant.response_time:
+            yield messages.FEW_COUNTS
         if reading.own_gain_error > _WIDEST_GAIN_ERROR or reading.time_error > _WIDEST_TIME_ERROR:
             yield messages.move_together(self._alike) if None in self._alike else messages.TOO_UNCERTAIN
 
@@ -114,7 +118,9 @@ class Verdict:
 
     def _doubts(self) -> Iterator[StatusWarning]:
         reading, plant = self.reading, self.study.plant
-        if reading.least_gain is not None:
+        if reading.rounding_error > _GAIN_ERROR:
+            yield messages.FEW_COUNTS
+        elif reading.least_gain is not None:
             yield messages.only_the_slope(reading, self.period)
         elif self._climbs_with_drift:
             yield messages.DRIFT_OR_LAG

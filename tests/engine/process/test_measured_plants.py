@@ -39,6 +39,25 @@ def test_a_streamed_record_ends_as_its_file_does(known):
         assert not announced
 
 
+def plant_named(name):
+    measured(f"plants/{name}")
+    known = next(one for one in records.PLANTS if one.file == name)
+    return known, *records.plant_signals(known)
+
+
+def test_one_count_of_the_cooling_box_is_not_put_down_to_a_blip_of_u():
+    known, signals, period = plant_named("box_pid.csv")
+    found = fit_process(signals["u"][:560], signals["y"][:560], period)
+    assert found.grade == "none" or records.is_right(found, known)
+
+
+def test_the_jolt_before_the_arm_swings_is_not_announced():
+    known, signals, period = plant_named("aero_step.csv")
+    plant = Identifier({"method": "process", "sample_period": 2 * period})
+    (event,) = plant.update(signals["u"][::2], signals["y"][::2])
+    assert records.is_right(event.process, known)
+
+
 def test_a_streamed_loop_that_shows_only_its_controller_is_left_with_no_model():
     signals, _ = records.read(measured("peltier_pid.csv"), ReadOptions(u="Control", y="Temperature", t="none"))
     plant = Identifier({"method": "process"})

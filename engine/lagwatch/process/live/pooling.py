@@ -155,7 +155,8 @@ def _is_borne_out(new: KeptEpisode, before: Sequence[KeptEpisode]) -> bool:
     """Whether a fit is likely to last: a slow lag begins as a ramp, and a heat soak as a quick lag."""
     own, length = new.own, new.end - new.moved_at
     is_ample = length >= AMPLE * (own.span + new.step)
-    if not own.is_integrating and (new.is_steady or (is_ample and not new.moves)):
+    is_at_rest = new.is_steady and not (new.is_open and new.moves == 1 and length < SEEN_OUT * own.span)
+    if not own.is_integrating and (is_at_rest or (is_ample and not new.moves)):
         return True
     if length < (SEEN_OUT if new.moves else AMPLE / 2) * own.span:
         return False

@@ -157,8 +157,8 @@ class Review:
         is_open, length = all(one.is_open for one in episodes if one.moves), whole.end - self.first
         is_level = own.fit > _LEAVES_NO_LOAD and length >= AMPLE * own.span and not has_warning(found, "not_settled")
         is_firm = found.trusted and is_open and (is_level or not own.is_integrating)
-        if is_sure:  # only an episode may contradict a model that has been announced
-            is_taken = is_taken and is_firm and own.gain_beside(present) < BORNE_OUT**2
+        if is_sure:  # a story that a load may have bent can't contradict a model that has been announced
+            is_taken = is_taken and is_firm and (own.gain_beside(present) < BORNE_OUT**2 or own.fit > _LEAVES_NO_LOAD)
         elif found.trusted and not (is_firm and is_same and present.rank and length >= SEEN_OUT * own.span):
             found = found.with_doubt(agreement.UNCONFIRMED if is_open else agreement.ONE_MOVE)
         # A short story can hide who drives whom, so what an earlier review gave is withdrawn if a longer one shows it.
