@@ -11,7 +11,7 @@ import numpy as np
 from scipy.ndimage import median_filter
 from scipy.signal import lfilter
 
-from ..screening import held, resolution
+from ..screening import held, resolution, stretches
 from .blocks import Blocks
 from .fitted import Fit, fit_form
 from .forms import Form, System
@@ -20,6 +20,8 @@ from .plant import Floats, Plant
 from .runs import Run, block_means
 from .terms import regress
 
+_STRAIGHT = 0.05
+"""A ramp keeps within this share of its size from a straight line. A controller's approach bends by about half."""
 _RESTING_SHARE = 0.2
 """An input that changes on fewer than this share of samples is moved by hand, or by a switch."""
 _FEWEST_CHANGES = 40
@@ -46,6 +48,18 @@ def is_stepped(run: Run) -> bool:
     level = np.cumsum(steps)
     left = run.drive - (np.bincount(level, run.drive) / np.maximum(np.bincount(level), 1))[level]
     return bool(np.var(left) < 0.03 * np.var(drive) and np.mean(np.diff(left) ** 2) > np.var(left))
+
+
+def is_ramped(run: Run) -> bool:
+    """Whether u goes from one held value to the next in long, straight ramps, as a step does behind a rate limit."""
+    drive, straight = np.append(0.0, run.drive), 0.0
+    changes = np.diff(drive)
+    for start, end in stretches(changes != 0).tolist():
+        size = abs(drive[end] - drive[start])
+        bend = np.abs(drive[start : end + 1] - np.linspace(drive[start], drive[end], end + 1 - start)).max()
+        is_between_holds = start > 0 and end < len(changes)
+        straight += size * bool(is_between_holds and size > 0.1 * np.ptp(drive) and bend < _STRAIGHT * size)
+    return bool(straight > 0.7 * np.abs(changes).sum())
 
 
 def _law_errors(run: Run, size: int) -> tuple[Floats, Floats]:

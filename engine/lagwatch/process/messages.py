@@ -72,6 +72,9 @@ DRIFT_OR_LAG = blocking(
     "y drifts the way that u climbs, so the drift may be a slow part of the response, and the gain larger. "
     "Move u back as well.",
 )
+BRIEF_RAMP = blocking(
+    "uncertain", "y is seen to ramp only briefly, as the start of any slow response does. Log for longer."
+)
 NEARLY_SETTLED = blocking(
     "not_settled",
     "The test ends before y settles, so the last of the gain is taken on trust. Log until y has nearly stopped.",

@@ -31,6 +31,8 @@ _CHANCE, _LIKELY = 10.0, 8.0
 pair of unrelated signals in a hundred reaches 8 if u steps, or 10 if it wanders, where any grade needs that."""
 _HELD = 4.0
 """Until y has held a lone count for this many times the wait for it, that may be the first of a ramp's."""
+_BRIEF_RAMP = 3.0
+"""The steep middle of any lagging response passes for a ramp for about so many times the wait for it."""
 _MOST_LEAD = 10.0
 """A lead of so many times the lags means that y follows only u's changes. The gain is then an accident of the fit."""
 
@@ -122,6 +124,8 @@ class Verdict:
             yield messages.FEW_COUNTS
         elif reading.least_gain is not None:
             yield messages.only_the_slope(reading, self.period)
+        elif self._is_one_ramp and self.study.span < _BRIEF_RAMP * plant.response_time:
+            yield messages.BRIEF_RAMP
         elif self._climbs_with_drift:
             yield messages.DRIFT_OR_LAG
         elif reading.gain_error > _GAIN_ERROR or reading.time_error > _TIME_ERROR:
@@ -136,14 +140,18 @@ class Verdict:
         yield from messages.departures(self.reading, self.period, wide=self.reading.gain_error > _GAIN_ERROR)
         if self._alike:
             yield messages.move_together(self._alike)
-        if self.study.plant.integrating and self.study.blocks.crossings < 2:
+        if self._is_one_ramp:
             yield messages.STILL_RAMPS
+
+    @property
+    def _is_one_ramp(self) -> bool:
+        return self.study.plant.integrating and self.study.blocks.crossings < 2
 
     @cached_property
     def _steered(self) -> list[Run]:
         """The runs in which u may be a controller's output."""
         runs = self.study.blocks.runs if self.loop != "open" else []
-        return [run for run in runs if run.loop != "open" and not feedback.is_stepped(run)]
+        return [run for run in runs if run.loop != "open" and not (feedback.is_stepped(run) or feedback.is_ramped(run))]
 
     @property
     def _only_wanders(self) -> bool:

@@ -35,6 +35,20 @@ def test_a_loop_at_rest_shows_its_controller(rng):
     assert (reason(found), "setpoint rests" in found.summary) == ("controller_seen", True)
 
 
+@pytest.mark.parametrize("length", [40, 70, 100])
+def test_a_step_behind_a_rate_limit_is_no_controllers_work(rng, length):
+    u = np.clip((np.arange(400) - 80) / length, 0, 1) * 10
+    found = fit_process(50 + u, 80 + loops.Process(2, 25, 0, 4).respond(u) + 0.1 * rng.normal(size=400))
+    assert (found.trusted, found.gain) == (True, pytest.approx(2, rel=0.02))
+
+
+def test_the_brief_start_of_a_lagging_response_is_no_trusted_level(rng):
+    u = np.repeat([0.0, 10], [190, 45])
+    found = fit_process(u, loops.Process(1, 39, 10, 23).respond(u) + 0.05 * rng.normal(size=len(u)))
+    assert (found.grade, found.gain) == ("approximate", pytest.approx(0.018, rel=0.25))
+    assert "only briefly" in found.warnings[0].detail
+
+
 def test_noise_that_u_does_not_explain(rng):
     assert reason(fit_process(STEPS, rng.normal(size=500))) == "poor_fit"
 
