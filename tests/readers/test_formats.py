@@ -123,6 +123,7 @@ def signals(*pairs):
     ("contents", "version"),
     [
         ({"z": {"OutputData": Y, "InputData": U, "Ts": 0.5 / 60, "TimeUnit": "minutes"}}, "5"),
+        ({"y": Y, "u": U, "t": T / 60, "TimeUnit": "minutes"}, "5"),
         ({"y2": Y, "u2": U, "tout": T}, "5"),
         ({"yVal": Y, "uVal": U, "fs": 2.0}, "4"),
         ({"rec": {"X": {"Name": "", "Data": T}, "Y": signals(("y", Y), ("u", U))}}, "5"),
