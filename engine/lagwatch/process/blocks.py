@@ -155,7 +155,8 @@ class Blocks:
     @property
     def crossings(self) -> int:
         """About how many times u crosses its whole range."""
-        return round(float(self.travel.sum()))
+        # Even stairs often travel an exact half, and a float's last digit mustn't choose which way that goes.
+        return round(round(float(self.travel.sum()), 6))
 
     def _table(self, series: list[Floats]) -> Floats:
         lines = [block_means(values, self.size)[0] for values in series]

@@ -31,6 +31,15 @@ def test_slack_is_measured_and_the_gain_is_that_beyond_it(rng):
     assert found.simulate(u) == pytest.approx(y, abs=0.6)
 
 
+def test_slack_is_found_from_one_step_up_and_two_down_in_any_units(rng):
+    u = held([50, 55, 50, 45], 200)
+    y = through(with_slack(u, 3), [20], 2, 5) + 0.05 * rng.normal(size=len(u))
+    for unit in (1, 0.7, 0.07, 1.3, 0.9):
+        found = fit_process(unit * u, y)
+        assert found.trusted
+        assert (found.gain * unit, found.actuator.slack / unit) == pytest.approx((2, 3), rel=0.03)
+
+
 def test_two_slopes_give_an_approximate_model_whose_errors_and_tuning_hold_both(rng):
     u = held([0, 40, 0, -40, 0, 60, -60, 0], 250)
     y = 20 + through(np.where(u > 0, 0.5, 0.2) * u, [50], 1, 12) + 0.05 * rng.normal(size=len(u))
