@@ -146,10 +146,10 @@ def test_an_unlucky_load_neither_fakes_a_change_nor_spoils_the_model(seed, logge
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("slack", [1.0, 2.0, 2.5, 4.0])
-def test_slack_that_bent_the_first_step_is_found_and_the_announced_gain_put_right(slack):
+@pytest.mark.parametrize(("slack", "noise"), [(1.0, 0.05), (2.0, 0.05), (2.5, 0.05), (4.0, 0.05), (4.0, 0.4)])
+def test_slack_that_bent_the_first_step_is_found_and_the_announced_gain_put_right(slack, noise):
     u = np.repeat([0, 5, 0, -5, 0, 5, 0, -5, 0.0], 200)
-    y = PLANT.respond(with_play(u[None], slack)[0]) + 0.05 * np.random.default_rng(0).normal(size=len(u))
+    y = PLANT.respond(with_play(u[None], slack)[0]) + noise * np.random.default_rng(0).normal(size=len(u))
     plant, events = fed(50 + u, 80 + y)
     found = plant.status().process
     assert (found.trusted, found.gain, found.actuator.slack) == (
