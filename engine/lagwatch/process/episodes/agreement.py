@@ -312,8 +312,9 @@ def sort_out(episodes: Sequence[KeptEpisode], *, allows_change: bool = True, is_
             group, odd = [one], []
         else:
             # Where u is moved by hand, gains that take turns are those of slack or a curve, and not of a new plant.
-            is_clean = one.is_open and one.own.rank == TRUSTED
-            odd = [each for each in odd if not (is_clean and each.is_open) or each in alike] + [one]
+            if one.is_open and one.own.rank == TRUSTED:
+                odd = [each for each in odd if not each.is_open]
+            odd.append(one)
     weak = [one for one in episodes if not one.own.rank and one.own.fit > _FAIR_FIT and (one.is_steady or one.is_open)]
     if is_announced and group:  # what has no grade helps to reach a model, and could only blur one that stands
         weak = [one for one in weak if one.is_used]
